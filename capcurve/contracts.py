@@ -62,7 +62,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Contract:
-    """`layer` is input, result, posted, store or view. schemas/README.md explains the other fields."""
+    """`layer` is input, result, study, posted, store or view. schemas/README.md explains the other fields."""
 
     name: str
     description: str

@@ -12,9 +12,10 @@ from capcurve.tasks import sweep as tasks
 from prefect import flow
 
 from capcurve.annual.request import Request
-from capcurve.annual.steps import check_inputs, enforce
+from capcurve.annual.steps import check_inputs
 from capcurve.annual.sweep import Variant, plan_variants
 from capcurve.annual.sweep_steps import Sweep
+from capcurve.store.publish import refuse_on_errors
 from capcurve.store.writer import writing
 
 log = logging.getLogger(__name__)
@@ -41,7 +42,7 @@ def sweep(
         log.info("Gathering and checking the inputs")
         inputs = {key: tasks.gather_for(writer, request, tasks.Batch(group)) for key, group in groups.items()}
         findings = list(dict.fromkeys(finding for each in inputs.values() for finding in check_inputs(each)))
-        enforce(writer, request, findings)
+        refuse_on_errors(writer, request.year, findings)
 
         log.info("Computing %d variants", len(variants))
         futures = [

@@ -14,6 +14,7 @@ from capcurve.annual.inputs import Inputs
 from capcurve.annual.request import Request
 from capcurve.errors import Finding
 from capcurve.report import markdown
+from capcurve.store.publish import refuse_on_errors
 from capcurve.store.reader import PublishedSet
 from capcurve.store.writer import Writer
 
@@ -50,7 +51,7 @@ def _gate(
     writer: Writer, request: Request, stage: str, findings: list[Finding], earlier: list[Finding]
 ) -> list[Finding]:
     create_markdown_artifact(markdown.validation(findings), key=f"validation-{stage}-{request.year.folder_name}")
-    steps.enforce(writer, request, [*earlier, *findings])
+    refuse_on_errors(writer, request.year, [*earlier, *findings])
     return [*earlier, *findings]
 
 

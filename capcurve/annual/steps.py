@@ -19,7 +19,7 @@ from capcurve.checks import results as expect
 from capcurve.checks.check import Suite, contract_suites
 from capcurve.checks.gate import validate
 from capcurve.contracts import contract
-from capcurve.errors import Finding, InputError, ValidationFailed
+from capcurve.errors import Finding, InputError
 from capcurve.report.content import SetContent
 from capcurve.report.derivation import Derivation
 from capcurve.report.files import readable_files
@@ -75,15 +75,6 @@ def _locality_suites(request: Request, result: LocalityResult, last_year: Publis
     return suites
 
 
-def enforce(writer: Writer, request: Request, findings: Sequence[Finding]) -> None:
-    """On any error, keep the findings and the imported data, publish nothing, and stop."""
-    errors = [finding for finding in findings if not finding.success and finding.severity == "error"]
-    if errors:
-        run_id = publishing.record_validation(writer, request.year, findings, None)
-        writer.commit()
-        raise ValidationFailed(run_id, errors)
-
-
 def publish(
     writer: Writer,
     request: Request,
@@ -92,7 +83,7 @@ def publish(
     findings: Sequence[Finding],
     replace_from: date | None,
 ) -> PublishedSet:
-    enforce(writer, request, findings)
+    publishing.refuse_on_errors(writer, request.year, findings)
     results, scenario = _results(outcomes), request.scenario
     parameters = assemble(request, inputs, results, writer.catalog, [str(f) for f in findings if not f.success])
     is_new = parameters.id not in writer.catalog.sets

@@ -12,7 +12,6 @@ import pandas as pd
 
 from capcurve.annual.inputs import Inputs
 from capcurve.annual.request import Request
-from capcurve.annual.steps import enforce
 from capcurve.annual.sweep import Variant
 from capcurve.checks.check import contract_suites
 from capcurve.checks.gate import validate
@@ -64,7 +63,7 @@ def finish(
     results = table.to_frame(table.to_arrow(results.assign(sweep_id=sweep_id, note=results["note"].astype("str"))))
 
     findings = findings + validate("results", [*contract_suites(table, results), *sweep_suites(results)])
-    enforce(writer, request, findings)
+    publish.refuse_on_errors(writer, request.year, findings)
     page = render(
         "sweep.html",
         id=sweep_id,

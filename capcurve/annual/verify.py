@@ -45,6 +45,7 @@ def verify_store(store: Store, set_ids: Sequence[str]) -> Verification:
             *catalog.validations.values(),
             *(file for files in catalog.sweeps.values() for file in files.values()),
             *(file for entry in catalog.sets.values() for file in entry.files.values()),
+            *(file for entry in catalog.studies.values() for file in entry.files.values()),
         )
     }
     for file in files.values():

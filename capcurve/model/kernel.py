@@ -1,4 +1,4 @@
-"""Compiling the dispatch loops."""
+"""Compiling the model's loops."""
 
 from __future__ import annotations
 

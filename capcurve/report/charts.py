@@ -16,11 +16,11 @@ from capcurve.results import LocalityParameters
 Figure = dict[str, Any]
 COLORS = ("#14507f", "#d9822b", "#3f8f6b", "#8a5aa8", "#b5443c", "#7b8794")
 CAUSE_NAMES = {"gross_cone": "Gross CONE", "net_eas": "Net EAS", "wsr": "WSR", "rest": "The rest"}
-_BLUE, _ORANGE, _GREEN, _GREY = COLORS[0], COLORS[1], COLORS[2], COLORS[5]
+BLUE, ORANGE, GREEN, GREY = COLORS[0], COLORS[1], COLORS[2], COLORS[5]
 _PRICE_AXIS = "$/kW-month of ICAP"
 
 
-def _figure(
+def figure(
     title: str, data: list[Figure], y_title: str, x: Figure | None = None, y: Figure | None = None, **layout: Any
 ) -> Figure:
     axis = {"gridcolor": "#e8edf2", "zerolinecolor": "#c5ced8", "fixedrange": True, "automargin": True}
@@ -65,14 +65,14 @@ def curves(
         "mode": "markers+text",
         "texttemplate": "$%{y:.2f}",
         "textposition": ["bottom left", "top right"],
-        "marker": {"color": _BLUE, "size": 7},
+        "marker": {"color": BLUE, "size": 7},
         "showlegend": False,
         "hoverinfo": "skip",
     }
-    data = [_line(year, now, {"color": _BLUE, "width": 2.5}), marks]
-    data += [_line(before[0], before[1], {"color": _ORANGE, "width": 1.5, "dash": "dash"})] if before else []
+    data = [_line(year, now, {"color": BLUE, "width": 2.5}), marks]
+    data += [_line(before[0], before[1], {"color": ORANGE, "width": 1.5, "dash": "dash"})] if before else []
     rules = [(1.0, "Requirement", "right"), (own.supply_ratio, "At the level of excess", "left")]
-    return _figure(
+    return figure(
         title,
         data,
         _PRICE_AXIS,
@@ -91,7 +91,7 @@ def curves(
                 "y0": 0,
                 "y1": 1,
                 "yref": "paper",
-                "line": {"color": _GREY, "width": 1, "dash": "dot"},
+                "line": {"color": GREY, "width": 1, "dash": "dot"},
             }
             for x, _, _ in rules
         ],
@@ -103,7 +103,7 @@ def curves(
                 "text": text,
                 "xanchor": side,
                 "showarrow": False,
-                "font": {"size": 10, "color": _GREY},
+                "font": {"size": 10, "color": GREY},
             }
             for x, text, side in rules
         ],
@@ -121,27 +121,25 @@ def waterfall(title: str, labels: tuple[str, str], before: float, parts: dict[st
         "text": [f"{before:.2f}", *(f"{round(part, 2) + 0.0:+.2f}" for part in parts.values()), f"{after:.2f}"],
         "textposition": "outside",
         "hoverinfo": "skip",
-        "increasing": {"marker": {"color": _ORANGE}},
-        "decreasing": {"marker": {"color": _GREEN}},
-        "totals": {"marker": {"color": _BLUE}},
-        "connector": {"line": {"color": _GREY, "width": 1}},
+        "increasing": {"marker": {"color": ORANGE}},
+        "decreasing": {"marker": {"color": GREEN}},
+        "totals": {"marker": {"color": BLUE}},
+        "connector": {"line": {"color": GREY, "width": 1}},
     }
-    return _figure(
-        title, [bars], _PRICE_AXIS, x={"type": "category"}, y={"range": [0, levels.max() * 1.15]}, height=230
-    )
+    return figure(title, [bars], _PRICE_AXIS, x={"type": "category"}, y={"range": [0, levels.max() * 1.15]}, height=230)
 
 
 def monthly_icap(title: str, months: pd.DataFrame) -> Figure:
     x = list(months["month"].dt.strftime("%Y-%m"))
     lines = [
-        ("As reported", "available_icap_mw", {"color": _ORANGE, "dash": "dot"}),
-        ("Adjusted", "adjusted_icap_mw", {"color": _BLUE}),
+        ("As reported", "available_icap_mw", {"color": ORANGE, "dash": "dot"}),
+        ("Adjusted", "adjusted_icap_mw", {"color": BLUE}),
     ]
     data = [
         {"name": name, "x": x, "y": list(months[column]), "mode": "lines", "line": {**style, "shape": "hvh"}}
         for name, column, style in lines
     ]
-    return _figure(title, data, "MW of ICAP", y={"tickformat": ",.0f"}, height=230)
+    return figure(title, data, "MW of ICAP", y={"tickformat": ",.0f"}, height=230)
 
 
 def loe_heat_map(factors: pd.DataFrame) -> Figure:
@@ -154,14 +152,14 @@ def loe_heat_map(factors: pd.DataFrame) -> Figure:
         "z": wide.astype(object).where(wide.notna(), None).to_numpy().tolist(),
         "text": wide.map(lambda factor: "" if pd.isna(factor) else f"{factor:.3f}").to_numpy().tolist(),
         "texttemplate": "%{text}",
-        "colorscale": [[0, "#f3f7fb"], [1, _BLUE]],
+        "colorscale": [[0, "#f3f7fb"], [1, BLUE]],
         "showscale": False,
         "hoverinfo": "skip",
         "xgap": 2,
         "ygap": 2,
     }
     hidden = {"showgrid": False}
-    return _figure("", [cells], "", hidden, {**hidden, "autorange": "reversed"}, width=960, height=50 + 24 * len(wide))
+    return figure("", [cells], "", hidden, {**hidden, "autorange": "reversed"}, width=960, height=50 + 24 * len(wide))
 
 
 def stacked_bars(title: str, amounts: pd.DataFrame, unit: str) -> Figure:
@@ -170,7 +168,7 @@ def stacked_bars(title: str, amounts: pd.DataFrame, unit: str) -> Figure:
         {"type": "bar", "name": name, "x": list(amounts.index), "y": list(amounts[name]), "marker": {"color": color}}
         for name, color in zip(amounts, COLORS, strict=False)
     ]
-    return _figure(title, data, unit, y={"hoverformat": ".2f"}, barmode="relative", height=240)
+    return figure(title, data, unit, y={"hoverformat": ".2f"}, barmode="relative", height=240)
 
 
 def years_and_bounds(title: str, years: dict[str, float], bounds: dict[str, float]) -> Figure:
@@ -179,14 +177,14 @@ def years_and_bounds(title: str, years: dict[str, float], bounds: dict[str, floa
         "type": "bar",
         "x": [name.replace(" to ", " to<br>").replace(", ", ",<br>") for name in amounts],
         "y": list(amounts.values()),
-        "marker": {"color": [*[_BLUE] * len(years), _ORANGE, *[_GREY] * len(bounds)]},
+        "marker": {"color": [*[BLUE] * len(years), ORANGE, *[GREY] * len(bounds)]},
         "texttemplate": "%{y:.2f}",
         "textposition": "outside",
         "cliponaxis": False,
         "hoverinfo": "skip",
     }
     x, y = {"type": "category", "tickangle": 0}, {"range": [min(0, *amounts.values()), 1.15 * max(amounts.values())]}
-    return _figure(title, [bars], "$/kW-year", x, y, height=240)
+    return figure(title, [bars], "$/kW-year", x, y, height=240)
 
 
 def tornado(title: str, unit: str, base: float, swings: Sequence[tuple[str, str, float, str, float]]) -> Figure:
@@ -205,7 +203,7 @@ def tornado(title: str, unit: str, base: float, swings: Sequence[tuple[str, str,
             "hoverinfo": "skip",
             "marker": {"color": color},
         }
-        for color, ends in ((_GREEN, [s[1:3] for s in ordered]), (_ORANGE, [s[3:5] for s in ordered]))
+        for color, ends in ((GREEN, [s[1:3] for s in ordered]), (ORANGE, [s[3:5] for s in ordered]))
     ]
     low, high = min(swing[2] for swing in swings), max(swing[4] for swing in swings)
     margin = 0.35 * (high - low) or 1.0
@@ -213,4 +211,4 @@ def tornado(title: str, unit: str, base: float, swings: Sequence[tuple[str, str,
         "title": {"text": f"{unit}; the first setting of every key gives {base:.2f}"},
         "range": [low - margin, high + margin],
     }
-    return _figure(title, data, "", x, barmode="overlay", showlegend=False, width=960, height=90 + 34 * len(swings))
+    return figure(title, data, "", x, barmode="overlay", showlegend=False, width=960, height=90 + 34 * len(swings))

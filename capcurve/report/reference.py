@@ -12,6 +12,7 @@ from capcurve.rules.keys import known_keys
 _LAYERS = {
     "input": "Market data",
     "result": "Results",
+    "study": "Studies",
     "view": "Views",
     "posted": "NYISO's posted figures",
     "store": "The store's records",
@@ -32,7 +33,7 @@ def data_dictionary() -> str:
                 )
                 for c in contract.columns
             ]
-            gated = contract.ranges and layer in ("input", "result")
+            gated = contract.ranges and layer in ("input", "result", "study")
             ranges = f" The gate expects {'; '.join(map(str, contract.ranges))}." if gated else ""
             parts += [
                 f"### {contract.name}",

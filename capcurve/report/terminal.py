@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 BASIS_MEANS = {
     "complete": "full windows, nothing substituted",
     "indicative": "it rests on the substitutions below",
+    "illustrative": "assumed outage rates and limits; not a reliability study",
     "synthetic": "made-up inputs; these are not market figures",
 }
 

@@ -17,6 +17,7 @@ FORMAT = 1
 CATALOG_FILE = "catalog.json"
 
 Role = Literal["official", "replaced", "unofficial", "what_if"]
+StudyKind = Literal["forecast", "preview", "clmp"]
 
 
 class _Entry(BaseModel):
@@ -77,6 +78,18 @@ class SetEntry(_Entry):
     files: dict[str, StoredFile]
 
 
+class StudyEntry(_Entry):
+    study_id: str
+    kind: StudyKind
+    title: str
+    basis: str
+    source_ids: list[str]
+    stored_at_utc: datetime
+    folder: str
+    run_id: str
+    files: dict[str, StoredFile]
+
+
 class Term(_Entry):
     """A set's time as the official one, which lasts until the next term starts."""
 
@@ -100,6 +113,7 @@ class Catalog(_Entry):
     # By the checksum of a scenario file, the set that its last run gave.
     scenario_runs: dict[str, str] = Field(default_factory=dict)
     sweeps: dict[str, dict[str, StoredFile]] = Field(default_factory=dict)
+    studies: dict[str, StudyEntry] = Field(default_factory=dict)
     # By capability year, in the order in which they were made.
     terms: dict[str, list[Term]] = Field(default_factory=dict)
 

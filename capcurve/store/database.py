@@ -49,9 +49,9 @@ def quoted(text: object) -> str:
 def _files(table: Contract, catalog: Catalog) -> list[StoredFile]:
     if table.name == "sweep_results":
         return [files["sweep_results.parquet"] for files in catalog.sweeps.values()]
-    if table.layer == "result":
-        name = f"tables/{table.name}.parquet"
-        return [entry.files[name] for entry in catalog.sets.values() if name in entry.files]
+    if table.layer in ("result", "study"):
+        name, entries = f"tables/{table.name}.parquet", catalog.sets if table.layer == "result" else catalog.studies
+        return [entry.files[name] for entry in entries.values() if name in entry.files]
     parts = catalog.validations if table.name == "validation_results" else catalog.tables.get(table.name, {})
     return [parts[part] for part in sorted(parts)]
 
@@ -68,6 +68,9 @@ def _records(catalog: Catalog) -> dict[str, pd.DataFrame]:
     ]
     return {
         "parameter_sets": pd.DataFrame(sets),
+        "studies": pd.DataFrame(
+            entry.model_dump(exclude={"files", "source_ids"}) for entry in catalog.studies.values()
+        ),
         "source_files": pd.DataFrame(map(dict, catalog.sources.values())),
         **{table.name: posted(table.name) for table in contracts("posted")},
     }

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from capcurve.contracts import contract
-from capcurve.errors import Finding, InputError
+from capcurve.errors import Finding, InputError, ValidationFailed
 from capcurve.model.calendar import CapabilityYear
 from capcurve.results import ParameterSet
 from capcurve.store.atomic import parquet_bytes, put_in_place, scratch_path, sha256, write_atomically, write_durably
@@ -20,7 +20,7 @@ from capcurve.store.catalog import SetEntry, StoredFile, Term
 from capcurve.store.writer import Writer
 
 
-def _write_folder(writer: Writer, folder: str, contents: Mapping[str, bytes | pd.DataFrame]) -> dict[str, StoredFile]:
+def write_folder(writer: Writer, folder: str, contents: Mapping[str, bytes | pd.DataFrame]) -> dict[str, StoredFile]:
     """All at once. A frame is written as Parquet, under the contract that its file is named for."""
     scratch, files = scratch_path(writer.root), {}
     for name, content in contents.items():
@@ -39,7 +39,7 @@ def keep_sweep(writer: Writer, sweep_id: str, results: pd.DataFrame, report: byt
     """Returns the path of its report."""
     if sweep_id not in writer.catalog.sweeps:
         contents = {"sweep_results.parquet": results, "report.html": report}
-        writer.catalog.sweeps[sweep_id] = _write_folder(writer, f"sweeps/{sweep_id}", contents)
+        writer.catalog.sweeps[sweep_id] = write_folder(writer, f"sweeps/{sweep_id}", contents)
     return writer.root / writer.catalog.sweeps[sweep_id]["report.html"].path
 
 
@@ -66,7 +66,7 @@ def publish(
         published_at_utc=datetime.now(UTC),
         folder=folder,
         run_id=run_id,
-        files=_write_folder(writer, folder, contents),
+        files=write_folder(writer, folder, contents),
     )
 
 
@@ -95,12 +95,27 @@ def take_effect(writer: Writer, set_id: str, replace_from: date | None) -> None:
         writer.catalog.terms[year].append(Term(set_id=set_id, effective_date=replace_from))
 
 
-def record_validation(writer: Writer, year: CapabilityYear, findings: Sequence[Finding], set_id: str | None) -> str:
+def refuse_on_errors(writer: Writer, year: CapabilityYear | None, findings: Sequence[Finding]) -> None:
+    """On any error, keep the findings and the imported data, publish nothing, and stop."""
+    errors = [finding for finding in findings if not finding.success and finding.severity == "error"]
+    if errors:
+        run_id = record_validation(writer, year, findings, None)
+        writer.commit()
+        raise ValidationFailed(run_id, errors)
+
+
+def record_validation(
+    writer: Writer, year: CapabilityYear | None, findings: Sequence[Finding], set_id: str | None
+) -> str:
     """Keep a run's findings. Returns the run's id."""
     now = datetime.now(UTC)
     run_id = f"{now:%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:6]}"
     rows = pd.DataFrame(map(asdict, findings)).assign(
-        run_id=run_id, number=range(1, len(findings) + 1), checked_at_utc=now, capability_year=str(year), set_id=set_id
+        run_id=run_id,
+        number=range(1, len(findings) + 1),
+        checked_at_utc=now,
+        capability_year=year and str(year),
+        set_id=set_id,
     )
     data = parquet_bytes(contract("validation_results").to_arrow(rows))
     file = StoredFile(path=f"validations/{run_id}.parquet", sha256=sha256(data), rows=len(rows))

@@ -125,6 +125,13 @@ class Store:
             if not names or name in names
         }
 
+    def study_table(self, study_id: str, name: str) -> pd.DataFrame:
+        files = self.catalog.studies[study_id].files
+        names = [Path(file).stem for file in files if file.startswith("tables/")]
+        if name not in names:
+            raise InputError(f"Study {study_id} has no table '{name}'. {did_you_mean(name, names)}")
+        return contract(name).to_frame(read_parquet(self.root, files[f"tables/{name}.parquet"]))
+
     def validation_of(self, set_id: str) -> pd.DataFrame:
         file = self.catalog.validations[self.catalog.sets[set_id].run_id]
         return contract("validation_results").to_frame(read_parquet(self.root, file))

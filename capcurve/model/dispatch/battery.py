@@ -9,10 +9,10 @@ import pandas as pd
 
 from capcurve.model.calendar import HOUR, clock_time
 from capcurve.model.dispatch import storage_value
-from capcurve.model.dispatch.kernel import Floats
 from capcurve.model.dispatch.outcome import Dispatch, price_column
 from capcurve.model.dispatch.plants import BatteryPlant
 from capcurve.model.intervals import SECONDS_PER_HOUR
+from capcurve.model.kernel import Floats
 
 REVENUE_COLUMNS = {
     (market, product): f"{market}_{product}_usd"

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from capcurve.model.dispatch.kernel import Flags, Floats, compiled
+from capcurve.model.kernel import Flags, Floats, compiled
 
 # Gains below this are rounding, and change no decision.
 TIE_USD = 1e-6

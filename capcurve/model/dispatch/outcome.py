@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capcurve.model.dispatch.kernel import Floats
+from capcurve.model.kernel import Floats
 
 MARKETS = ("day_ahead", "real_time")
 

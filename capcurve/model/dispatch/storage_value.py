@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from capcurve.model.dispatch.kernel import Flags, Floats, compiled
+from capcurve.model.kernel import Flags, Floats, compiled
 
 DailyValues = tuple[Floats, Floats, NDArray[np.int64]]
 

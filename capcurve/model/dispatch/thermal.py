@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from capcurve.model.calendar import clock_time, model_year
 from capcurve.model.dispatch.commitment import TIE_USD, best_schedule, rolling_schedule
-from capcurve.model.dispatch.kernel import Flags, Floats
 from capcurve.model.dispatch.outcome import Dispatch, price_column
 from capcurve.model.dispatch.plants import ThermalPlant
 from capcurve.model.dispatch.thermal_costs import HourlyCosts, hourly_costs
+from capcurve.model.kernel import Flags, Floats
 
 
 @dataclass(frozen=True)

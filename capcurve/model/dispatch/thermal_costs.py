@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from capcurve.model.calendar import is_summer
-from capcurve.model.dispatch.kernel import Flags, Floats
 from capcurve.model.dispatch.plants import ThermalPlant
+from capcurve.model.kernel import Flags, Floats
 
 LB_PER_SHORT_TON = 2000.0
 
