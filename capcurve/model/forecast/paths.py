@@ -1,0 +1,122 @@
+"""Paths of hourly prices: each hour is a past hour, moved by the model to the future's gas, load and price level.
+
+So a path keeps whatever the model does not explain: spikes, negative prices, and the ties between markets and zones.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from capcurve.model.calendar import HOUR, clock_time
+from capcurve.model.forecast.draws import Draws, Positions, Timeline
+from capcurve.model.forecast.regression import COLD_MONTHS, PriceModel, squeezed, stretched
+from capcurve.model.kernel import Floats
+from capcurve.model.loe_af import PeakHours, factors_from_simulations
+
+_REAL_TIME = "real_time_lbmp_usd_per_mwh"
+
+
+@dataclass(frozen=True)
+class Path:
+    """`intervals` has real-time prices within the hour, wherever the past hour had them."""
+
+    prices: pd.DataFrame
+    intervals: pd.DataFrame | None
+
+
+class PricePaths:
+    """One zone's paths. `gas_usd_per_mmbtu` has a row for each path, and it and `load_scales` a value for each day."""
+
+    def __init__(
+        self,
+        model: PriceModel,
+        history: pd.DataFrame,
+        intervals: pd.DataFrame | None,
+        timeline: Timeline,
+        draws: Draws,
+        gas_usd_per_mmbtu: Floats,
+        load_scales: Floats,
+        price_volatility: float,
+    ) -> None:
+        self._model, self._timeline, self._draws, self._gas = model, timeline, draws, gas_usd_per_mmbtu
+        self._load_scales, self._price_volatility = load_scales[timeline.day_of_hour], price_volatility
+        self._past = {name: history[name].to_numpy(float) for name in history.select_dtypes("float")}
+        self._is_cold = clock_time(history.index).month.isin(COLD_MONTHS)
+        self._load_effect = model.load_effect(self._past["load_mw"], self._is_cold)
+        self._intervals = None if intervals is None or intervals.empty else _PastIntervals(intervals, history.index)
+
+    def __len__(self) -> int:
+        return len(self._gas)
+
+    def path(self, number: int) -> Path:
+        timeline, model = self._timeline, self._model
+        analog = timeline.analog_hours(self._draws.analog_days[number])
+        past = {name: values[analog] for name, values in self._past.items()}
+        gas, load_mw = self._gas[number, timeline.day_of_hour], past["load_mw"] * self._load_scales
+        shift = (
+            model.equations["day_ahead_lbmp"].coefficient("log_gas") * np.log(gas / past["gas_usd_per_mmbtu"])
+            + model.load_effect(load_mw, self._is_cold[analog])
+            - self._load_effect[analog]
+            + self._price_volatility * self._draws.price_walk[number, timeline.month_of_day[timeline.day_of_hour]]
+        )
+        prices = _shifted_prices(model, past, shift) | {"gas_usd_per_mmbtu": gas, "load_mw": load_mw}
+        frame = pd.DataFrame(prices, index=timeline.future)
+        if self._intervals is None:
+            return Path(frame, None)
+        swing = np.exp(shift * model.equations["real_time_lbmp"].coefficient("day_ahead_lbmp"))
+        return Path(frame, self._intervals.moved(analog, frame[_REAL_TIME], swing))
+
+
+def _shifted_prices(model: PriceModel, past: dict[str, Floats], day_ahead_shift: Floats) -> dict[str, Floats]:
+    """All four prices, when the day-ahead equation moves by `day_ahead_shift` and every residual stays."""
+    real_time_shift = day_ahead_shift * model.equations["real_time_lbmp"].coefficient("day_ahead_lbmp")
+    prices = {}
+    for market, shift in (("day_ahead", day_ahead_shift), ("real_time", real_time_shift)):
+        energy, reserve = f"{market}_lbmp_usd_per_mwh", f"{market}_reserve_usd_per_mwh"
+        prices[energy] = stretched(squeezed(past[energy]) + shift)
+        fitted = model.equations.get(f"{market}_reserve")
+        prices[reserve] = past[reserve] * np.exp(shift * (fitted.coefficient(f"{market}_lbmp") if fitted else 0.0))
+    return prices
+
+
+def estimated_factors(
+    model: PriceModel, history: pd.DataFrame, zone: str, load_scale: float, peak: PeakHours
+) -> pd.DataFrame:
+    """LOE-AFs, with the history as the system as found, and the same hours at scaled load as that at criterion."""
+    load_mw, is_cold = history["load_mw"].to_numpy(float), clock_time(history.index).month.isin(COLD_MONTHS)
+    shift = model.load_effect(load_mw * load_scale, is_cold) - model.load_effect(load_mw, is_cold)
+    found = history["day_ahead_lbmp_usd_per_mwh"].to_numpy(float)
+    at_criterion, as_found = (
+        pd.DataFrame({"zone": zone, "interval_start_utc": history.index, "lbmp_usd_per_mwh": prices})
+        for prices in (stretched(squeezed(found) + shift), found)
+    )
+    return factors_from_simulations(at_criterion, as_found, peak)
+
+
+class _PastIntervals:
+    """Real-time intervals, in time order and in whole hours, as departures from their hour's mean."""
+
+    def __init__(self, intervals: pd.DataFrame, hours: pd.DatetimeIndex) -> None:
+        starts = pd.DatetimeIndex(intervals["interval_start_utc"])
+        hour = np.asarray((starts - hours[0]) // HOUR)
+        self._offsets = np.asarray(starts - hours[hour])
+        self._seconds = intervals["interval_seconds"].to_numpy()
+        price = intervals["lbmp_usd_per_mwh"].to_numpy(float)
+        self._departures = price - (np.bincount(hour, price * self._seconds) / HOUR.total_seconds())[hour]
+        self._counts = np.bincount(hour, minlength=len(hours))
+        self._firsts = np.cumsum(self._counts) - self._counts
+
+    def moved(self, analog: Positions, hourly_usd_per_mwh: pd.Series, swing: Floats) -> pd.DataFrame:
+        counts = self._counts[analog]
+        hour = np.repeat(np.arange(len(analog)), counts)
+        source = np.arange(len(hour)) + (self._firsts[analog] - (np.cumsum(counts) - counts))[hour]
+        return pd.DataFrame(
+            {
+                "interval_start_utc": hourly_usd_per_mwh.index[hour] + self._offsets[source],
+                "interval_seconds": self._seconds[source],
+                "lbmp_usd_per_mwh": hourly_usd_per_mwh.to_numpy()[hour] + swing[hour] * self._departures[source],
+            }
+        )
