@@ -1,9 +1,9 @@
-"""A parameter set, as `parameters.json` stores it and the Python API returns it."""
+"""A parameter set and a forecast, as the store keeps them in JSON and the Python API returns them."""
 
 from __future__ import annotations
 
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -105,6 +105,71 @@ class ParameterSet(_Record):
     basis: Literal["complete", "indicative", "synthetic"]
     window: DataWindow
     localities: dict[str, LocalityParameters]
+    substitutions: list[Substitution]
+    assumed_rules: list[str]
+    warnings: list[str]
+    rules: list[UsedRule]
+    sources: list[UsedSource]
+
+
+class Range(_Record):
+    """The 10th and 90th percentiles over the price paths."""
+
+    p10: float
+    p90: float
+
+
+class Ranges(_Record):
+    net_eas_usd_per_kw_year: Range
+    summer_reference_point_usd_per_kw_month: Range
+    winter_reference_point_usd_per_kw_month: Range
+
+
+class Estimate(LocalityParameters):
+    """The curves at the paths' median net EAS. `ranges` is None where no model gave the prices."""
+
+    mean_net_eas_usd_per_kw_year: float
+    ranges: Ranges | None
+
+
+class AnchoredEstimate(Estimate):
+    """Net EAS is the posted figure plus the modelled change since the posted year."""
+
+    posted_year: str
+    posted_net_eas_usd_per_kw_year: float
+    modelled_then_usd_per_kw_year: float
+
+
+class ForecastYear(_Record):
+    """`actual_share` is the share of the window's days that had actual prices. Only a preview has `anchored`."""
+
+    id: str
+    capability_year: str
+    basis: Literal["indicative", "synthetic"]
+    window: DataWindow
+    actual_share: float
+    localities: dict[str, Estimate]
+    anchored: dict[str, AnchoredEstimate]
+
+
+class Forecast(_Record):
+    """A forecast or a preview, as `forecast.json` stores it. Nothing dated after `as_of` has affected it."""
+
+    id: str
+    kind: Literal["forecast", "preview"]
+    title: str
+    basis: Literal["indicative", "synthetic"]
+    class_year: int | None
+    as_of: date
+    actual_through: date
+    rules_year: str
+    inflation: float | None
+    paths: int
+    seed: int
+    years: list[ForecastYear]
+    # The rows of forecast_spot_prices and mitigation_tests.
+    spot_prices: list[dict[str, Any]]
+    mitigation_tests: list[dict[str, Any]]
     substitutions: list[Substitution]
     assumed_rules: list[str]
     warnings: list[str]

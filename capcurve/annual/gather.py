@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +19,7 @@ from capcurve.model.dispatch.plants import BatteryPlant
 from capcurve.model.escalation import COMPONENTS, Frequency, deflator_quarters, has_frequency, periods_known
 from capcurve.model.loe_af import hourly_factors
 from capcurve.model.places import LOCALITY_ZONES
-from capcurve.rules.scenario import ReadOptions
+from capcurve.rules.scenario import GapPolicy, ReadOptions
 from capcurve.sources.factors import load_factors
 from capcurve.store.reader import Store
 
@@ -30,36 +32,52 @@ COLLAR_SKIPPED = (
 def gather(store: Store, request: Request, plans: list[LocalityPlan] | None = None) -> Inputs:
     """Gaps stay in as NaN, for the gate to find and for `status` to list."""
     inputs, plans = Inputs(), plans or request.plans
-    dispatched = [(plan, plan.net_eas) for plan in plans if isinstance(plan.net_eas, NetEasPlan)]
-    zones = sorted({plan.zone for plan, _ in dispatched})
-    hourly = HourlyPrices(store, request.window.hours(), zones, request.scenario.gaps, inputs)
-    for plan, net_eas in dispatched:
-        prices = hourly.for_plant(plan.zone, net_eas.plant.reserve_product, net_eas.prices)
-        inputs.prices[plan.locality] = prices.assign(loe_af=_loe_af(inputs, request, plan.zone, net_eas.prices))
-        if isinstance(net_eas.plant, BatteryPlant):
-            hourly.pin_intervals(plan.zone, prices["real_time_lbmp_usd_per_mwh"])
-    for plan in plans:
-        if plan.collar:
-            _last_years_price(inputs, store, request.year, plan.locality, plan.collar)
-        if isinstance(plan.wsr, WsrPlan):
-            _available_icap(inputs, store, plan.locality, plan.wsr)
-    _indices(inputs, store, request.year, plans)
-    for source_id in sorted(inputs.source_ids):
-        if (source := store.catalog.sources[source_id]).stand_in:
-            inputs.substitute(f"{source.kind} from {source.file_name}", source.stand_in)
+    gather_prices(inputs, store, request.window.hours(), plans, request.scenario.gaps)
+    gather_figures(inputs, store, request.year, plans)
+    note_stand_ins(inputs, store)
     return inputs
 
 
-def _loe_af(inputs: Inputs, request: Request, zone: str, plan: PricePlan) -> np.ndarray | float:
+def gather_prices(
+    inputs: Inputs, store: Store, hours: pd.DatetimeIndex, plans: Sequence[LocalityPlan], gaps: Mapping[str, GapPolicy]
+) -> None:
+    dispatched = [(plan, plan.net_eas) for plan in plans if isinstance(plan.net_eas, NetEasPlan)]
+    hourly = HourlyPrices(store, hours, sorted({plan.zone for plan, _ in dispatched}), gaps, inputs)
+    for plan, net_eas in dispatched:
+        prices = hourly.for_plant(plan.zone, net_eas.plant.reserve_product, net_eas.prices)
+        inputs.prices[plan.locality] = prices.assign(loe_af=_loe_af(inputs, hours, plan.zone, net_eas.prices))
+        if isinstance(net_eas.plant, BatteryPlant):
+            hourly.pin_intervals(plan.zone, prices["real_time_lbmp_usd_per_mwh"])
+
+
+def gather_figures(inputs: Inputs, store: Store, year: CapabilityYear, plans: Sequence[LocalityPlan]) -> None:
+    """What the collar, the WSR and escalation need."""
+    for plan in plans:
+        if plan.collar:
+            _last_years_price(inputs, store, year, plan.locality, plan.collar)
+        if isinstance(plan.wsr, WsrPlan):
+            _available_icap(inputs, store, plan.locality, plan.wsr)
+    _indices(inputs, store, year, plans)
+
+
+def note_stand_ins(inputs: Inputs, store: Store) -> None:
+    for source_id in sorted(inputs.source_ids):
+        if (source := store.catalog.sources[source_id]).stand_in:
+            inputs.substitute(f"{source.kind} from {source.file_name}", source.stand_in)
+
+
+def _loe_af(inputs: Inputs, hours: pd.DatetimeIndex, zone: str, plan: PricePlan) -> np.ndarray | float:
     if plan.peak_hours is None:
         return 1.0
     factors = load_factors(plan.loe_af_files, plan.peak_hours, ReadOptions(), [])
     inputs.loe_factors[zone] = factors[factors["zone"] == zone]
+    if "estimated" in factors and factors["estimated"].any():
+        inputs.substitute("loe_af_table", "The factors are estimates from a price model, not from simulations.")
     for path in plan.loe_af_files:
         if not path.is_relative_to(packaged("data") / "rules"):
             data = read_bytes(path)
             inputs.rule_files.append((describe_source("loe_af", path, data, ReadOptions()), data))
-    return hourly_factors(factors, zone, request.window.hours(), plan.peak_hours)
+    return hourly_factors(factors, zone, hours, plan.peak_hours)
 
 
 def _last_years_price(inputs: Inputs, store: Store, year: CapabilityYear, locality: str, plan: CollarPlan) -> None:
@@ -109,7 +127,7 @@ def _available_icap(inputs: Inputs, store: Store, locality: str, plan: WsrPlan) 
     inputs.pin("resource_events", events)
 
 
-def _indices(inputs: Inputs, store: Store, year: CapabilityYear, plans: list[LocalityPlan]) -> None:
+def _indices(inputs: Inputs, store: Store, year: CapabilityYear, plans: Sequence[LocalityPlan]) -> None:
     wanted: dict[tuple[str, Frequency], set[pd.Timestamp]] = {}
     for plan in plans:
         if isinstance(cone := plan.gross_cone, ConePlan):

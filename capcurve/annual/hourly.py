@@ -14,7 +14,6 @@ from capcurve.checks.needs import Need, agreement_suite
 from capcurve.model.calendar import clock_time
 from capcurve.model.dispatch.outcome import MARKETS
 from capcurve.model.fuel import allowance_prices, flow_day_prices
-from capcurve.model.gaps import FILLS, FILLS_BY_SERIES, fill_gaps
 from capcurve.model.intervals import hourly_means, in_whole_hours
 from capcurve.rules.scenario import GapPolicy
 from capcurve.sources.folder import FUEL_SERIES
@@ -82,7 +81,7 @@ class HourlyPrices:
                 "reserve_prices_hourly", f"{reserve_product}_usd_per_mwh", market, zone, "reserves", {}
             )
         for fuel, hub in plan.hubs.items():
-            frame[f"{fuel}_usd_per_mmbtu"], frame[f"{fuel}_fill"] = self._fuel(fuel, hub, plan.fuel_max_days_covered)
+            frame[f"{fuel}_usd_per_mmbtu"], frame[f"{fuel}_fill"] = self.fuel(fuel, hub, plan.fuel_max_days_covered)
         for pollutant, max_age_days in plan.allowance_max_age_days.items():
             frame[f"{pollutant}_usd_per_short_ton"], frame[f"{pollutant}_fill"] = self._allowances(
                 pollutant, max_age_days
@@ -117,7 +116,8 @@ class HourlyPrices:
         remedy = (
             f"Run `capcurve backfill --dataset {_DATASETS[table, market]}` or `capcurve import {kind}` for those dates"
         )
-        return self._filled(table, subject, values, series, remedy, others, _DATASETS[table, market])
+        need = Need(table, subject, "hour", values, remedy, series, dataset=_DATASETS[table, market])
+        return self._inputs.fill(need, self._gaps, others)
 
     def _partial_hours(self, zone: str, gaps: pd.DatetimeIndex) -> pd.Series:
         intervals = self._store.read("lbmp_intervals", set(clock_time(gaps).strftime("%Y-%m")), [zone])
@@ -125,7 +125,7 @@ class HourlyPrices:
         self._inputs.draw_on("lbmp_intervals", intervals)
         return hourly_means(intervals, [_LBMP], whole_hours_only=False).set_index("interval_start_utc")[_LBMP]
 
-    def _fuel(self, fuel: str, hub: str | None, max_days_covered: int) -> tuple[pd.Series, pd.Series]:
+    def fuel(self, fuel: str, hub: str | None, max_days_covered: int) -> tuple[pd.Series, pd.Series]:
         quotes = self._store.read("fuel_prices")
         quotes = quotes[quotes["fuel"] == fuel]
         held = list(quotes["hub"].unique())
@@ -148,9 +148,9 @@ class HourlyPrices:
         if held and not matching:
             remedy += f", or set {fuel}_hub in a scenario to one of the hubs held ({', '.join(map(repr, held))})"
         daily = flow_day_prices(quotes, self._days, max_days_covered)
-        return self._filled(
-            "fuel_prices", subject, self._by_hour(daily), "fuel", remedy, {}, _public_series(fuel, hub, held)
-        )
+        dataset = _public_series(fuel, hub, held)
+        need = Need("fuel_prices", subject, "hour", self._by_hour(daily), remedy, "fuel", dataset=dataset)
+        return self._inputs.fill(need, self._gaps)
 
     def _allowances(self, pollutant: str, max_age_days: int) -> tuple[pd.Series, pd.Series]:
         quotes = self._store.read("emission_prices")
@@ -159,31 +159,8 @@ class HourlyPrices:
         self._inputs.draw_on("emission_prices", quotes)
         daily = allowance_prices(quotes.set_index("price_date")["price_usd_per_short_ton"], self._days, max_age_days)
         remedy = f"Run `capcurve import emissions FILE --pollutant {pollutant}` with the prices set before those dates"
-        return self._filled("emission_prices", pollutant, self._by_hour(daily), "emissions", remedy, {}, "")
+        need = Need("emission_prices", pollutant, "hour", self._by_hour(daily), remedy, "emissions")
+        return self._inputs.fill(need, self._gaps)
 
     def _by_hour(self, daily: pd.Series) -> pd.Series:
         return daily.reindex(self._hour_days).set_axis(self._hours)
-
-    def _filled(
-        self,
-        table: str,
-        subject: str,
-        values: pd.Series,
-        series: str,
-        remedy: str,
-        others: dict[str, pd.Series],
-        dataset: str,
-    ) -> tuple[pd.Series, pd.Series]:
-        policy = self._gaps.get(series)
-        values, used = fill_gaps(values, policy.fills if policy else [], others)
-        fills = ", ".join(FILLS_BY_SERIES[series])
-        remedy += f", or name a fill ({fills}) and a max_share under [gaps.{series}] in a scenario."
-        self._inputs.need(
-            Need(table, subject, "hour", values, remedy, series, used, policy.max_share if policy else 0.0, dataset)
-        )
-        counts = used.value_counts().sort_index()
-        if len(counts):
-            ways = "; ".join(f"{count:,} with {FILLS[fill]}" for fill, count in counts.items())
-            detail = f"{counts.sum():,} of {len(values):,} hours ({counts.sum() / len(values):.2%}) are filled: {ways}."
-            self._inputs.substitute(f"{table}, {subject}", detail)
-        return values, used

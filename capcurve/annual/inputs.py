@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import pandas as pd
 
 from capcurve.checks.check import Suite, contract_suites
 from capcurve.checks.needs import Need
 from capcurve.contracts import contract
+from capcurve.model.gaps import FILLS, FILLS_BY_SERIES, fill_gaps
 from capcurve.results import Substitution
+from capcurve.rules.scenario import GapPolicy
 from capcurve.store.catalog import Source
 
 
@@ -33,6 +38,23 @@ class Inputs:
 
     def need(self, need: Need) -> None:
         self.needs[need.table_name, need.subject] = need
+
+    def fill(
+        self, need: Need, gaps: Mapping[str, GapPolicy], others: Mapping[str, pd.Series] | None = None
+    ) -> tuple[pd.Series, pd.Series]:
+        """Record `need` with its gaps filled as the scenario allows. Returns its values, and the fill used in each."""
+        series, policy = need.gap_series, gaps.get(need.gap_series)
+        values, used = fill_gaps(need.values, policy.fills if policy else [], others or {})
+        fills = ", ".join(FILLS_BY_SERIES[series])
+        remedy = f"{need.remedy}, or name a fill ({fills}) and a max_share under [gaps.{series}] in a scenario."
+        max_share = policy.max_share if policy else 0.0
+        self.need(replace(need, values=values, remedy=remedy, filled=used, max_filled_share=max_share))
+        counts = used.value_counts().sort_index()
+        if filled := counts.sum():
+            ways = "; ".join(f"{count:,} with {FILLS[fill]}" for fill, count in counts.items())
+            detail = f"{filled:,} of {len(values):,} {need.step}s ({filled / len(values):.2%}) are filled: {ways}."
+            self.substitute(f"{need.table_name}, {need.subject}", detail)
+        return values, used
 
     def draw_on(self, table: str, rows: pd.DataFrame) -> None:
         """These rows reach the result: cite their files, and check them against their contract."""

@@ -93,8 +93,8 @@ class LocalityPlan:
 def plan_locality(book: RuleBook, locality: str, *, with_cone: bool = True) -> LocalityPlan | None:
     """The book notes each missing value. A plan made despite some can list its needs, but not be computed."""
     rules = book.for_locality(locality)
-    curve, wsr, net_eas = curve_values(rules), _wsr(rules), _net_eas(rules)
-    gross_cone = _gross_cone(rules) if with_cone else None
+    curve, wsr, net_eas = curve_values(rules), _wsr(rules), net_eas_plan(rules)
+    gross_cone = gross_cone_plan(rules) if with_cone else None
     if net_eas is None:
         return None
     zone, kind = rules["plant_zone"], rules["plant_kind"]
@@ -121,7 +121,7 @@ def _wsr(rules: Rules) -> WsrPlan | float:
     return WsrPlan(rules["wsr_method"], rules.book.year.window(rules["wsr_years"] or 0))
 
 
-def _gross_cone(rules: Rules) -> ConePlan | float:
+def gross_cone_plan(rules: Rules) -> ConePlan | float:
     if (given := rules.get("gross_cone_usd_per_kw_year")) is not None:
         return float(given)
     base, year, first_year = _base_gross_cone(rules), rules.book.year, rules.book.reset.first_year
@@ -137,7 +137,7 @@ def _gross_cone(rules: Rules) -> ConePlan | float:
     return ConePlan(base, None, components, steps, rules["last_final_ppi_month"])
 
 
-def _net_eas(rules: Rules) -> NetEasPlan | float | None:
+def net_eas_plan(rules: Rules) -> NetEasPlan | float | None:
     if (given := rules.get("net_eas_usd_per_kw_year")) is not None:
         return float(given)
     plant = plant_from_rules(rules)

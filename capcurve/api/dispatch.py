@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -16,7 +16,6 @@ from capcurve.annual.inputs import Inputs
 from capcurve.annual.plan import PricePlan, declared_plant, loe_af_files, plant_from_rules, price_plan
 from capcurve.api.common import Files, as_date, as_paths, warn
 from capcurve.config import PathLike, file_or_keys
-from capcurve.contracts import contract
 from capcurve.errors import InputError
 from capcurve.model.calendar import HOUR, SEPTEMBER, CapabilityYear, Window, clock_time, hours_between
 from capcurve.model.dispatch import net_eas as model
@@ -28,7 +27,7 @@ from capcurve.rules.book import RuleBook, Rules
 from capcurve.rules.resets import covered_years
 from capcurve.rules.scenario import GapPolicy, ReadOptions, require_known_fills
 from capcurve.sources.factors import load_factors
-from capcurve.sources.loose import hourly_rows, read_files, read_market_files
+from capcurve.sources.loose import LooseTables, hourly_rows, read_files, read_market_files
 
 _FLAGS = {
     "day_ahead": "--day-ahead",
@@ -37,21 +36,6 @@ _FLAGS = {
     "fuel": "--fuel, --gas or --oil (with --hub, if they hold several hubs)",
     "emissions": "--emissions",
 }
-
-
-class _LooseTables:
-    """Files' rows, read as a store's tables are."""
-
-    def __init__(self) -> None:
-        self._pieces: dict[str, list[pd.DataFrame]] = {}
-
-    def add(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        for name, rows in tables.items():
-            self._pieces.setdefault(name, []).append(rows.assign(source_id=""))
-
-    def read(self, table: str, parts: Iterable[str] | None = None, zones: Sequence[str] | None = None) -> pd.DataFrame:
-        rows = pd.concat(self._pieces[table], ignore_index=True) if table in self._pieces else contract(table).empty()
-        return rows if zones is None else rows[rows["zone"].isin(zones)]
 
 
 def net_eas(
@@ -90,7 +74,7 @@ def net_eas(
     require_known_fills(gaps, "--fill")
     chosen = _plant(plant, zone, notes)
 
-    tables, markets = _LooseTables(), {"prices": list[str](), "reserves": list[str]()}
+    tables, markets = LooseTables(), {"prices": list[str](), "reserves": list[str]()}
     for kind, market, files in (
         ("prices", "day_ahead", day_ahead),
         ("prices", "real_time", real_time),
@@ -141,7 +125,7 @@ def _plant(plant: PathLike | Mapping[str, Any], zone: str, notes: list[str]) -> 
     return found
 
 
-def _ignored(plant: Plant, tables: _LooseTables, markets: dict[str, list[str]]) -> list[str]:
+def _ignored(plant: Plant, tables: LooseTables, markets: dict[str, list[str]]) -> list[str]:
     notes = []
     if plant.fuels == ("gas",) and (tables.read("fuel_prices")["fuel"] == "oil").any():
         notes.append("Oil prices are not used: the plant does not have `dual_fuel = true`.")
@@ -167,7 +151,7 @@ def _hours(prices: pd.DataFrame, zone: str, start: date | None, end: date | None
 
 
 def _prices(
-    tables: _LooseTables,
+    tables: LooseTables,
     hours: pd.DatetimeIndex,
     zone: str,
     plant: Plant,

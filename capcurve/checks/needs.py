@@ -58,7 +58,7 @@ class Need:
         if self.filled is not None and self.filled.notna().any():
             checks.append(
                 Check(
-                    f"at most {self.max_filled_share * 100:g}% of hours filled",
+                    f"at most {self.max_filled_share * 100:g}% of {self.step}s filled",
                     "expect_column_values_to_be_in_set",
                     {"column": "filled", "value_set": [0.0], "mostly": max(0.0, 1 - self.max_filled_share - 1e-12)},
                     "Supply the missing data, or raise max_share in the scenario's gap policy.",

@@ -108,7 +108,10 @@ def serve(
 def import_files(
     context: typer.Context,
     kind: Annotated[
-        str, typer.Argument(help="prices, reserves, load, fuel, emissions, icap, events, indices or auction.")
+        str,
+        typer.Argument(
+            help="prices, reserves, load, fuel, emissions, icap, events, indices, auction, futures, peaks or resources."
+        ),
     ],
     files: Annotated[list[str], typer.Argument(help="CSV, Excel or Parquet files, or NYISO's own.")],
     stand_in: Annotated[
@@ -127,6 +130,9 @@ def import_files(
     unit: o.Unit = None,
     pollutant: Annotated[str | None, o.reading_option("co2, nox or so2.")] = None,
     series: Annotated[str | None, o.reading_option("Names the file's index, such as GDPDEF.")] = None,
+    known_on: Annotated[
+        str | None, o.reading_option("The day on which futures, peaks or resources were known.")
+    ] = None,
     dataset: o.DatasetOption = None,
     time_zone: o.TimeZone = None,
     date_order: o.DateOrder = None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,6 +17,8 @@ from capcurve.model.gaps import FILLS_BY_SERIES
 from capcurve.model.places import parse_locality
 from capcurve.rules.keys import checked, flatten
 from capcurve.rules.resets import Rule, Status
+
+FORECAST = "forecast."
 
 
 class ReadOptions(Parameters):
@@ -31,6 +34,7 @@ class ReadOptions(Parameters):
     unit: Literal["usd_per_mmbtu", "usd_per_gallon", "usd_per_barrel"] | None = None
     pollutant: Literal["co2", "nox", "so2"] | None = None
     series: str | None = None
+    known_on: date | None = None
     time_zone: Literal["new_york", "utc"] | None = None
     clock_change: Literal["counted", "by_clock"] | None = None
     date_order: Literal["month_first", "day_first"] | None = None
@@ -45,10 +49,12 @@ class InputFile(ReadOptions):
     path: str
     stand_in: str = ""
     confidential: bool = False
+    # The user's own forecast, which takes the place of the price model and enters no table.
+    forecast: bool = False
 
     @property
     def options(self) -> ReadOptions:
-        return ReadOptions(**self.model_dump(exclude={"kind", "path", "stand_in", "confidential"}))
+        return ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields)))
 
 
 class GapPolicy(Parameters):
@@ -95,6 +101,9 @@ class Scenario:
     inputs: tuple[InputFile, ...] = ()
     gaps: dict[str, GapPolicy] = field(default_factory=dict)
     rules: dict[str, Rule] = field(default_factory=dict)
+    # Apart from the others, since only forecasts and previews read them.
+    forecast_inputs: tuple[InputFile, ...] = ()
+    forecast_rules: dict[str, Rule] = field(default_factory=dict)
     sweep: dict[str, list[Any]] = field(default_factory=dict)
     folder: Path = Path()
     sha256: str = ""
@@ -107,6 +116,7 @@ def load_scenario(file: PathLike | None) -> Scenario:
     declared = validated(_File, read_toml(path), str(path))
     require_known_fills(declared.gaps, str(path))
     rules = [_rule(dotted, item, path) for dotted, item in flatten(declared.rules)]
+    inputs = [item.model_copy(update={"path": str(path.parent / item.path)}) for item in declared.inputs]
     source = declared.source
     return Scenario(
         name=declared.name or path.stem,
@@ -115,9 +125,11 @@ def load_scenario(file: PathLike | None) -> Scenario:
         offline=declared.offline,
         source=source if source is None or "://" in source else str(path.parent / source),
         localities=tuple(map(parse_locality, declared.localities)),
-        inputs=tuple(item.model_copy(update={"path": str(path.parent / item.path)}) for item in declared.inputs),
+        inputs=tuple(item for item in inputs if not item.forecast),
         gaps=declared.gaps,
-        rules={rule.name: rule for rule in rules},
+        rules={rule.name: rule for rule in rules if not rule.key.name.startswith(FORECAST)},
+        forecast_inputs=tuple(item for item in inputs if item.forecast),
+        forecast_rules={rule.name: rule for rule in rules if rule.key.name.startswith(FORECAST)},
         sweep={key: values if isinstance(values, list) else [values] for key, values in flatten(declared.sweep)},
         folder=path.parent,
         sha256=hashlib.sha256(read_bytes(path)).hexdigest(),
@@ -141,7 +153,7 @@ def _rule(dotted: str, item: Any, path: Path) -> Rule:
     if cited.status != "assumed" and not cited.source:
         raise InputError(f'{path}: {dotted} is marked {cited.status} but cites nothing. Add source = "…".')
     scope, key, value = checked(dotted, cited.value, path)
-    if cited.confidential and "." not in key.name:
+    if cited.confidential and ("." not in key.name or key.name.startswith(FORECAST)):
         raise InputError(
             f"{path}: {dotted} shows in the curves. Only thermal, battery and finance values can be confidential."
         )

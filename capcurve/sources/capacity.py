@@ -19,6 +19,7 @@ MONTH = Field("month", ("date", "period"))
 FIRST_MONTH = Field("first_month", ("month",))
 FACTOR = Field("factor", ("loe_af",))
 UCAP = Field("ucap_mw", ("ucap",))
+ESTIMATE = "estimate"
 AUCTIONS = ("strip", "monthly", "spot")
 _LOCALITY = Field("locality", ("location", "region"))
 _ZONE = Field("zone", ("load_zone",))
@@ -67,27 +68,32 @@ def read_icap(table: Table) -> Reading:
     return finish(table, "available_icap", rows)
 
 
+def resource_names(table: Table) -> pd.Series:
+    """One resource is one history, however its name is capitalized."""
+    column = table.require(Field("resource", ("unit", "name", "generator")))
+    names = table.mapped(column, lambda cell: " ".join(cell.split()) or None, "is blank. Name the resource.")
+    return names.groupby(names.str.lower()).transform("first")
+
+
+def ratings(table: Table) -> dict[str, pd.Series]:
+    columns = {f"{season}_mw": table.require(Field(f"{season}_mw", (season,))) for season in ("summer", "winter")}
+    for column in columns.values():
+        required_numbers(table, column)
+    return {name: megawatts(table, column) for name, column in columns.items()}
+
+
 def read_events(table: Table) -> Reading:
     """A file with only its header declares that there were no events."""
     kinds = f"is not an event. Use one of: {', '.join((*ENTRIES, *EXITS))}."
     rows = pd.DataFrame(
         {
-            "resource": table.mapped(
-                table.require(Field("resource", ("unit", "name", "generator"))),
-                lambda cell: " ".join(cell.split()) or None,
-                "is blank. Name the resource.",
-            ),
+            "resource": resource_names(table),
             "zone": zones(table, table.require(_ZONE)),
             "event": table.mapped(table.require(Field("event")), lambda cell: _EVENT_NAMES.get(plain(cell)), kinds),
             "first_month": dates.months(table, table.require(FIRST_MONTH)),
+            **ratings(table),
         }
     )
-    for season in ("summer", "winter"):
-        column = table.require(Field(f"{season}_mw", (season,)))
-        required_numbers(table, column)
-        rows[f"{season}_mw"] = megawatts(table, column)
-    # One resource is one history, however its name is capitalized.
-    rows["resource"] = rows.groupby(rows["resource"].str.lower())["resource"].transform("first")
     return finish(table, "resource_events", rows, may_be_empty=True)
 
 
@@ -134,6 +140,8 @@ def read_loe_factors(table: Table) -> pd.DataFrame:
             "factor": required_numbers(table, factor),
         }
     )
+    if (basis := table.find(Field("basis"))) is not None:
+        rows["estimated"] = table.cells[basis].map(plain).str.contains(ESTIMATE)
     table.refuse(~rows["factor"].between(0.1, 10), factor, "is not a ratio near 1, such as 1.03.")
     return distinct(table, rows, ["zone", "month", "period"]).reset_index(drop=True)
 

@@ -21,7 +21,7 @@ _TRADE_DATE = Field("trade_date", ("trade_day",))
 FUEL_ANCHORS = (DATE, _FLOW_DATE, _TRADE_DATE)
 _LAST_FLOW_DATE = Field("delivery_end_date")
 _FUEL = Field("fuel", ("fuel_type",))
-_HUB = Field("hub", ("price_hub",))
+HUB = Field("hub", ("price_hub",))
 _UNIT = Field("unit", ("units",))
 _DATED_BY = Field("dated_by")
 _FUEL_PRICE = Field(
@@ -59,7 +59,7 @@ def _price_column(table: Table, date: int) -> int:
 
 def read_fuel(table: Table) -> Reading:
     options = table.options
-    hub, fuel = table.find(_HUB), table.find(_FUEL)
+    hub, fuel = table.find(HUB), table.find(_FUEL)
     if hub is not None and options.hub:
         held = sorted(table.cells[hub].unique())
         table.keep(table.cells[hub].map(plain) == plain(options.hub))
@@ -124,6 +124,13 @@ def _mmbtu_per_unit(table: Table, price: int) -> pd.Series | float:
     if unit is None:
         raise InputError(f"{table.name}: '{header}' has no unit. Give --unit with one of: {choices}.")
     return MMBTU_PER_UNIT[unit]
+
+
+def require_gas_unit(table: Table, price: int) -> None:
+    """For prices that are in $/MMBtu unless they say otherwise."""
+    header = table.headers[price]
+    if re.search(_OTHER_UNITS, header.lower().replace("_", " ")) or _unit_in(header) not in (None, "usd_per_mmbtu"):
+        raise InputError(f"{table.name}: '{header}' is in another unit. Convert it to $/MMBtu.")
 
 
 def read_emissions(table: Table) -> Reading:

@@ -8,7 +8,7 @@ from pathlib import Path
 from capcurve.contracts import contract
 from capcurve.errors import InputError, did_you_mean
 from capcurve.rules.scenario import ReadOptions
-from capcurve.sources import capacity, commodities, icap_report, indices, nyiso, timing, zonal
+from capcurve.sources import capacity, commodities, icap_report, indices, nyiso, outlooks, timing, zonal
 from capcurve.sources.reading import ANY_MARKET, Reading
 from capcurve.sources.table import Field, Table, open_table, plain
 
@@ -23,6 +23,9 @@ _READERS: dict[str, tuple[Callable[[Table], Reading], Sequence[Field]]] = {
     "icap": (capacity.read_icap, [capacity.MONTH]),
     "events": (capacity.read_events, [capacity.FIRST_MONTH]),
     "auction": (capacity.read_auction_prices, [capacity.MONTH]),
+    "futures": (outlooks.read_futures, [outlooks.DELIVERY_MONTH, outlooks.TRADE_DATE]),
+    "peaks": (outlooks.read_peaks, [outlooks.YEAR]),
+    "resources": (outlooks.read_resources, [outlooks.SUMMER_MW]),
 }
 KINDS = (*_READERS, "indices")
 

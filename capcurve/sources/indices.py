@@ -40,6 +40,8 @@ def read_indices(name: str, data: bytes, options: ReadOptions) -> Reading:
         return _long(_qcew(table))
     if table.find(_LINE) is not None:
         return _long(_bea_table(table))
+    if table.find(_YEAR) is not None and table.find(Field("quarter")) is not None:
+        return _long(_survey(table))
     if table.find(_YEAR) is not None:
         return _long(_bls_table(table))
     return _long(table)
@@ -141,6 +143,19 @@ def _bls_table(table: Table) -> Table:
     long.keep(~preliminary)
     long.cells[2] = long.cells[2].str.replace(r"\s*\([A-Z]\)", "", regex=True)
     return long
+
+
+def _survey(table: Table) -> Table:
+    """The Survey of Professional Forecasters' medians: a year, a quarter and a column named for the series."""
+    year, quarter = table.require(_YEAR), table.require(Field("quarter"))
+    if len(others := table.others([year, quarter])) != 1:
+        raise InputError(
+            f"{table.name} has {len(others)} columns beside the year and the quarter. Give the file of one "
+            "series, such as the survey's median CPI10."
+        )
+    years, quarters = (table.mapped(n, lambda cell: re.sub(r"^[Qq]|[.,]0+$", "", cell), "") for n in (year, quarter))
+    name = table.options.series or without_unit(table.headers[others[0]])
+    return _reshaped(table, name, years + "Q" + quarters, table.cells[others[0]])
 
 
 def _bea_table(table: Table) -> Table:

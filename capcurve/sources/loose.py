@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +15,21 @@ from capcurve.model.intervals import hourly_means
 from capcurve.rules.scenario import ReadOptions
 from capcurve.sources.files import read_file
 from capcurve.sources.reading import ANY_MARKET, Reading
+
+
+class LooseTables:
+    """Files' rows, read as a store's tables are."""
+
+    def __init__(self) -> None:
+        self._pieces: dict[str, list[pd.DataFrame]] = {}
+
+    def add(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        for name, rows in tables.items():
+            self._pieces.setdefault(name, []).append(rows.assign(source_id=""))
+
+    def read(self, table: str, parts: Iterable[str] | None = None, zones: Sequence[str] | None = None) -> pd.DataFrame:
+        rows = pd.concat(self._pieces[table], ignore_index=True) if table in self._pieces else contract(table).empty()
+        return rows if zones is None else rows[rows["zone"].isin(zones)]
 
 
 def read_files(kind: str, files: Sequence[PathLike], options: ReadOptions, notes: list[str]) -> dict[str, pd.DataFrame]:
