@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import gc
 import logging
 import os
 import subprocess
@@ -49,6 +50,8 @@ class _Server:
             "PREFECT_HOME": str(self.home),
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{self.home / 'prefect.db'}",
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+            # A temporary server has no automations to trigger.
+            "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(home is not None),
             "PREFECT_UI_ENABLED": str(home is not None),
             "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui"),
         }
@@ -64,9 +67,12 @@ class _Server:
         )
         assert self.process.stdout is not None
         self.url = f"http://127.0.0.1:{self.process.stdout.readline().decode().strip()}/api"
+        self._answers = False
         atexit.register(self.stop)
 
     def wait(self) -> None:
+        if self._answers and self.process.poll() is None:
+            return
         try:
             if self.url.endswith(":/api"):
                 raise httpx.InvalidURL("no port")
@@ -77,8 +83,10 @@ class _Server:
                 f"The Prefect server did not start ({type(error).__name__}). Name a running one in PREFECT_API_URL. "
                 f"Its last words: {self.log.read().decode(errors='replace')[-1000:]}"
             ) from None
+        self._answers = True
 
     def stop(self) -> None:
+        atexit.unregister(self.stop)
         try:
             self.process.communicate(timeout=10)
         except subprocess.TimeoutExpired:
@@ -90,8 +98,37 @@ class _Server:
 @cache
 def _temporary_server() -> _Server:
     """One for the process: later calls from a notebook start at once."""
-    log.info("Starting a temporary Prefect server")
+    # Python's last search for garbage, through all that Prefect and Great Expectations load, takes seconds.
+    atexit.register(gc.freeze)
     return _Server()
+
+
+def _server_unless_the_user_has_one() -> _Server | None:
+    """Only Prefect can tell whether a profile names a server. Ours starts while Prefect loads, and goes if one does."""
+    is_new = _temporary_server.cache_info().currsize == 0
+    early = None if "prefect" in sys.modules or os.environ.get("PREFECT_API_URL") else _temporary_server()
+    from prefect.settings import PREFECT_API_URL
+
+    if PREFECT_API_URL.value():
+        if early:
+            early.stop()
+            _temporary_server.cache_clear()
+        return None
+    if is_new:
+        log.info("Starting a temporary Prefect server")
+    return _temporary_server()
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading libraries makes many objects and no garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _quieten() -> None:
@@ -140,12 +177,12 @@ def on_cluster(flow: Any, scheduler: str | None) -> Any:
 def prefect_session(meanwhile: Callable[[], object] | None = None) -> Iterator[None]:
     """Flows called inside have a server. `meanwhile` is slow work to overlap with the server's start."""
     _quieten()
+    with _collector_paused():
+        server = _server_unless_the_user_has_one()
+        if meanwhile:
+            meanwhile()
     from prefect.settings import PREFECT_API_URL, PREFECT_LOGGING_TO_API_ENABLED, temporary_settings
 
-    own_url = PREFECT_API_URL.value()
-    server = None if own_url else _temporary_server()
-    if meanwhile:
-        meanwhile()
     if server is None:
         _require_reachable()
         with _off_the_console():

@@ -6,6 +6,7 @@ With a port it is a whole server that keeps its history. Without one it is tempo
 
 from __future__ import annotations
 
+import gc
 import os
 import shutil
 import socket
@@ -47,6 +48,8 @@ def _start_from_template(database: Path) -> None:
 
 
 def main() -> None:
+    # Loading Prefect makes a million lasting objects, and the collector would search them again and again.
+    gc.disable()
     home = Path(os.environ["PREFECT_HOME"])
     temporary = len(sys.argv) == 1
     listener = socket.create_server(("127.0.0.1", 0 if temporary else int(sys.argv[1])))
@@ -54,12 +57,15 @@ def main() -> None:
     print(listener.getsockname()[1], flush=True)
     threading.Thread(target=_exit_with_parent, args=[home if temporary else None], daemon=True).start()
     if not (home / "prefect.db").exists():
+        os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
         _start_from_template(home / "prefect.db")
 
     import uvicorn
     from prefect.server.api.server import create_app
 
     config = uvicorn.Config(create_app(ephemeral=temporary, final=True), log_level="error", lifespan="on")
+    gc.freeze()
+    gc.enable()
     uvicorn.Server(config).run(sockets=[listener])
 
 

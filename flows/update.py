@@ -43,8 +43,9 @@ def annual_update(
         inputs = _pull_and_gather(writer, request, source or request.scenario.source, offline)
         findings = tasks.check_inputs(writer, request, inputs)
         outcomes = {name: tasks.compute_locality(request, n, inputs) for n, name in enumerate(request.localities)}
-        findings = tasks.check_results(writer, request, inputs, outcomes, findings)
-        return tasks.publish_set(writer, request, inputs, outcomes, findings, replace_from)
+        draft = tasks.assemble_set(writer, request, inputs, outcomes)
+        findings = tasks.check_results(writer, draft, findings)
+        return tasks.publish_set(writer, draft, findings, replace_from)
 
 
 def take_in_scenario(writer: Writer, request: Request, source: str | None) -> None:

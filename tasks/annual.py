@@ -40,11 +40,14 @@ def compute_locality(request: Request, position: int, inputs: Inputs) -> Localit
 
 
 @uncached_task
-def check_results(
-    writer: Writer, request: Request, inputs: Inputs, outcomes: steps.Outcomes, earlier: list[Finding]
-) -> list[Finding]:
+def assemble_set(writer: Writer, request: Request, inputs: Inputs, outcomes: steps.Outcomes) -> steps.Draft:
+    return steps.Draft(writer, request, inputs, outcomes)
+
+
+@uncached_task
+def check_results(writer: Writer, draft: steps.Draft, earlier: list[Finding]) -> list[Finding]:
     log.info("Checking the results")
-    return _gate(writer, request, "results", steps.check_results(writer, request, inputs, outcomes), earlier)
+    return _gate(writer, draft.request, "results", steps.check_results(writer, draft), earlier)
 
 
 def _gate(
@@ -56,14 +59,8 @@ def _gate(
 
 
 @uncached_task
-def publish_set(
-    writer: Writer,
-    request: Request,
-    inputs: Inputs,
-    outcomes: steps.Outcomes,
-    findings: list[Finding],
-    replace_from: date | None,
-) -> str:
-    published: PublishedSet = steps.publish(writer, request, inputs, outcomes, findings, replace_from)
-    create_markdown_artifact(markdown.parameter_set(published.parameters), key=f"curves-{request.year.folder_name}")
+def publish_set(writer: Writer, draft: steps.Draft, findings: list[Finding], replace_from: date | None) -> str:
+    published: PublishedSet = steps.publish(writer, draft, findings, replace_from)
+    key = f"curves-{draft.request.year.folder_name}"
+    create_markdown_artifact(markdown.parameter_set(published.parameters), key=key)
     return published.parameters.id

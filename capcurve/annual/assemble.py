@@ -30,7 +30,6 @@ def assemble(
     basis: Literal["complete", "indicative", "synthetic"] = "indicative" if substitutions else "complete"
     sources = {source_id: catalog.sources[source_id] for source_id in inputs.source_ids}
     sources |= {source.source_id: source for source, _ in inputs.rule_files}
-    unused = [f"The scenario sets {name}, which this run does not use." for name in _unused(request)]
     parameters = ParameterSet(
         id="",
         capability_year=str(request.year),
@@ -40,7 +39,7 @@ def assemble(
         localities={result.plan.locality: result.parameters for result in results},
         substitutions=substitutions,
         assumed_rules=[rule.name for rule in used if rule.status == "assumed" and not rule.substitution],
-        warnings=[*(warning for result in results for warning in result.warnings), *warnings, *unused],
+        warnings=all_warnings(request, results, warnings),
         rules=[used_rule(rule) for rule in used],
         sources=[
             UsedSource(**source.model_dump(include=set(UsedSource.model_fields)))
@@ -48,6 +47,11 @@ def assemble(
         ],
     )
     return parameters.model_copy(update={"id": set_id(parameters, inputs)})
+
+
+def all_warnings(request: Request, results: Sequence[LocalityResult], of_the_gate: Iterable[str]) -> list[str]:
+    unused = [f"The scenario sets {name}, which this run does not use." for name in _unused(request)]
+    return [*(warning for result in results for warning in result.warnings), *of_the_gate, *unused]
 
 
 def _unused(request: Request) -> list[str]:
@@ -96,7 +100,7 @@ def _column_bytes(column: pd.Series) -> bytes:
     if column.dtype.kind in "fib":
         # Adding zero turns -0.0 into 0.0.
         return bytes((column.astype(float).round(9) + 0.0).to_numpy("<f8").tobytes())
-    return str(column.fillna("").str.cat(sep="\n")).encode()
+    return "\n".join(column.fillna("").tolist()).encode()
 
 
 def _steadied(value: Any) -> Any:

@@ -9,7 +9,7 @@ from datetime import date
 
 import pandas as pd
 
-from capcurve.annual.assemble import assemble, result_tables
+from capcurve.annual.assemble import all_warnings, assemble, result_tables
 from capcurve.annual.baseline import last_years_curves
 from capcurve.annual.compute import Figures, LocalityResult
 from capcurve.annual.inputs import Inputs
@@ -44,25 +44,30 @@ def check_inputs(inputs: Inputs) -> list[Finding]:
     return validate("inputs", inputs.suites())
 
 
-def check_results(store: Store, request: Request, inputs: Inputs, outcomes: Outcomes) -> list[Finding]:
-    suites = [expect.computed_suite({name: o if isinstance(o, str) else None for name, o in outcomes.items()})]
-    results = _results(outcomes)
+class Draft:
+    """A set before the gate. What the gate checks is then what is published."""
+
+    def __init__(self, store: Store, request: Request, inputs: Inputs, outcomes: Outcomes) -> None:
+        self.request, self.inputs = request, inputs
+        self.refusals = {name: outcome if isinstance(outcome, str) else None for name, outcome in outcomes.items()}
+        self.results = [outcome for outcome in outcomes.values() if isinstance(outcome, LocalityResult)]
+        self.parameters = assemble(request, inputs, self.results, store.catalog, [])
+        self.tables = result_tables(self.parameters, inputs, self.results)
+
+
+def check_results(store: Store, draft: Draft) -> list[Finding]:
+    request, parameters, tables = draft.request, draft.parameters, draft.tables
+    suites = [expect.computed_suite(draft.refusals)]
     last_year = store.official(request.year.shifted(-1))
-    for result in results:
+    for result in draft.results:
         suites += _locality_suites(request, result, last_year)
-    parameters = assemble(request, inputs, results, store.catalog, [])
-    tables = result_tables(parameters, inputs, results)
     for name, rows in tables.items():
         suites += contract_suites(contract(name), rows)
-    content = SetContent(parameters, tables | inputs.rows, pd.DataFrame())
+    content = SetContent(parameters, tables | draft.inputs.rows, pd.DataFrame())
     suites += [
         expect.workbook_suite(name, Derivation(content, name).against_the_set()) for name in parameters.localities
     ]
     return validate("results", suites)
-
-
-def _results(outcomes: Outcomes) -> list[LocalityResult]:
-    return [outcome for outcome in outcomes.values() if isinstance(outcome, LocalityResult)]
 
 
 def _locality_suites(request: Request, result: LocalityResult, last_year: PublishedSet | None) -> list[Suite]:
@@ -75,24 +80,17 @@ def _locality_suites(request: Request, result: LocalityResult, last_year: Publis
     return suites
 
 
-def publish(
-    writer: Writer,
-    request: Request,
-    inputs: Inputs,
-    outcomes: Outcomes,
-    findings: Sequence[Finding],
-    replace_from: date | None,
-) -> PublishedSet:
+def publish(writer: Writer, draft: Draft, findings: Sequence[Finding], replace_from: date | None) -> PublishedSet:
+    request, inputs, tables, scenario = draft.request, draft.inputs, draft.tables, draft.request.scenario
     publishing.refuse_on_errors(writer, request.year, findings)
-    results, scenario = _results(outcomes), request.scenario
-    parameters = assemble(request, inputs, results, writer.catalog, [str(f) for f in findings if not f.success])
+    warnings = all_warnings(request, draft.results, [str(f) for f in findings if not f.success])
+    parameters = draft.parameters.model_copy(update={"warnings": warnings})
     is_new = parameters.id not in writer.catalog.sets
     writer.claim(synthetic=parameters.basis == "synthetic", what="this set")
     for source, data in inputs.rule_files:
         writer.keep_raw(source, data)
     run_id = publishing.record_validation(writer, request.year, findings, parameters.id)
     if is_new:
-        tables = result_tables(parameters, inputs, results)
         validation, baseline = pd.DataFrame(map(asdict, findings)), last_years_curves(writer, request.year)
         contents: dict[str, bytes | pd.DataFrame] = {
             **readable_files(SetContent(parameters, tables | inputs.rows, validation, baseline)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from datetime import date
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,7 +63,7 @@ def update(
             read_bytes(Path(item.path))
     Store.open(root, missing_ok=True)
 
-    with prefect_session(meanwhile=load_great_expectations):
+    with prefect_session(meanwhile=lambda: _load("update")):
         from capcurve.flows.update import annual_update
 
         set_id = on_cluster(annual_update, scheduler).with_options(flow_run_name=f"update-{request.year.folder_name}")(
@@ -94,7 +95,7 @@ def sweep(
     root, request = store_path(store), Request(year, scenario, localities)
     grid = {key: list(values) for key, values in (vary or {}).items()}
     Store.open(root, missing_ok=True)
-    with prefect_session(meanwhile=load_great_expectations):
+    with prefect_session(meanwhile=lambda: _load("sweep")):
         from capcurve.flows.sweep import sweep as flow
 
         found: Sweep = on_cluster(flow, scheduler)(
@@ -123,12 +124,18 @@ def backfill(
     month_window(first_month, last_month)
     Store.open(root, missing_ok=True)
     require_pull_allowed(origin)
-    with prefect_session():
+    with prefect_session(meanwhile=lambda: import_module("capcurve.flows.backfill")):
         from capcurve.flows.backfill import backfill as flow
 
         named = on_cluster(flow, scheduler).with_options(flow_run_name=f"backfill-{first_month}-to-{last_month}")
         intake: Intake = named(str(root), first_month, last_month, origin, names if datasets else None, refresh)
     return intake
+
+
+def _load(flow: str) -> None:
+    """What a flow with a gate would wait for later."""
+    load_great_expectations()
+    import_module(f"capcurve.flows.{flow}")
 
 
 def _source(source: PathLike | None) -> str | None:

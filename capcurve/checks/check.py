@@ -23,6 +23,12 @@ class Check:
     # The columns to quote from a row that fails.
     show: Sequence[str] = ()
 
+    @property
+    def columns(self) -> list[str]:
+        """Those that it reads. Empty for a check on a whole table."""
+        named = [self.arguments[key] for key in ("column", "column_A", "column_B") if key in self.arguments]
+        return [*named, *self.arguments.get("column_list", ())]
+
 
 @dataclass(frozen=True)
 class Suite:

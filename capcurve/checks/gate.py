@@ -29,28 +29,32 @@ def load_great_expectations() -> ModuleType:
 
 
 def validate(stage: str, suites: Iterable[Suite]) -> list[Finding]:
-    gx = load_great_expectations()
-    from great_expectations.data_context.types.base import ProgressBarsConfig
-    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
-
+    load_great_expectations()
     findings = []
     for suite in suites:
-        # A context for each suite: validations that share a data source have checked each other's rows.
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        asset = context.data_sources.add_pandas("capcurve").add_dataframe_asset(suite.table_name)
         rows = suite.rows.reset_index(drop=True)
-        batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": rows})
-        expectations = [
-            ExpectationConfiguration(type=check.expectation, kwargs=check.arguments, meta={"number": number})
-            for number, check in enumerate(suite.checks)
-        ]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            outcome = batch.validate(gx.ExpectationSuite(suite.table_name, expectations), result_format="COMPLETE")
-        results = {result.expectation_config.meta["number"]: result for result in outcome.results}
-        findings += [_finding(stage, suite, rows, check, results[number]) for number, check in enumerate(suite.checks)]
+        for check in suite.checks:
+            # Listing the rows at fault takes longer than the check, so only one that fails is asked for them.
+            result = _expect(rows, check, "BOOLEAN_ONLY")
+            findings.append(_finding(stage, suite, rows, check, result if result.success else _expect(rows, check)))
     return findings
+
+
+def _expect(rows: pd.DataFrame, check: Check, result_format: str = "COMPLETE") -> Any:
+    """Without a data context, which would hash each frame twice and write its own settings out as YAML."""
+    from great_expectations.core.batch import Batch
+    from great_expectations.execution_engine import PandasExecutionEngine
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+    from great_expectations.validator.validator import Validator
+
+    # Great Expectations copies every column that it is given. An engine that is shared can check the wrong rows.
+    batch = Batch(data=rows[[name for name in rows if name in check.columns]] if check.columns else rows)
+    validator = Validator(PandasExecutionEngine(), batches=[batch])
+    validator.metrics_calculator.show_progress_bars = False
+    expectation = ExpectationConfiguration(type=check.expectation, kwargs=check.arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return validator.graph_validate([expectation], {"result_format": result_format})[0]
 
 
 def _finding(stage: str, suite: Suite, rows: pd.DataFrame, check: Check, result: Any) -> Finding:
