@@ -20,7 +20,8 @@ from capcurve.store.writer import writing
 
 log = logging.getLogger(__name__)
 
-VARIANTS_PER_TASK = 25
+# A few seconds of work each. A task works out once what its variants share.
+VARIANTS_PER_TASK = {"thermal": 250, "battery": 25}
 
 
 @flow(name="capcurve-sweep", persist_result=False, on_failure=[notify], on_crashed=[notify])
@@ -46,9 +47,10 @@ def sweep(
 
         log.info("Computing %d variants", len(variants))
         futures = [
-            tasks.compute_batch.submit(request, tasks.Batch(group[first : first + VARIANTS_PER_TASK]), inputs[key])
+            tasks.compute_batch.submit(request, tasks.Batch(group[first : first + size]), inputs[key])
             for key, group in groups.items()
-            for first in range(0, len(group), VARIANTS_PER_TASK)
+            for size in [VARIANTS_PER_TASK[group[0].plan.plant_kind]]
+            for first in range(0, len(group), size)
         ]
         rows = [row for future in futures for row in future.result()]
         return tasks.store_sweep(writer, request, tasks.Batch(variants), inputs, rows, findings)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
+
 import pandas as pd
 
 from capcurve.annual.inputs import Inputs
 from capcurve.annual.plan import ConePlan, LocalityPlan, NetEasPlan, WsrPlan
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.curve import KW_PER_MW, collared, demand_curve
-from capcurve.model.dispatch.net_eas import NetEas, net_eas
+from capcurve.model.dispatch.net_eas import NetEas, NetEasTotals, Totals, net_eas
+from capcurve.model.dispatch.plants import Plant
 from capcurve.model.escalation import cone_escalation, net_eas_escalation
-from capcurve.model.wsr import winter_to_summer_ratio
+from capcurve.model.wsr import WsrResult, winter_to_summer_ratio
 from capcurve.results import Collar, LocalityParameters, NetEasSteps
+
+Part = TypeVar("Part")
 
 
 class LocalityResult:
@@ -59,11 +65,26 @@ class LocalityResult:
         )
 
 
-class Figures:
-    """The three figures that a curve rests on. `gross_cone` is None for a plant whose cost is not known."""
+class Shared:
+    """What many plans have in common on one `Inputs`, each part worked out once."""
 
-    def __init__(self, year: CapabilityYear, plan: LocalityPlan, inputs: Inputs) -> None:
-        self.plan = plan
+    def __init__(self) -> None:
+        self._parts: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, work: Callable[[], Part]) -> Part:
+        if key not in self._parts:
+            self._parts[key] = work()
+        return cast(Part, self._parts[key])
+
+
+class Figures:
+    """The three figures that a curve rests on. `gross_cone` is None for a plant whose cost is not known.
+
+    With `shared` the figures are the same, but the dispatch and its tables are not kept.
+    """
+
+    def __init__(self, year: CapabilityYear, plan: LocalityPlan, inputs: Inputs, shared: Shared | None = None) -> None:
+        self.plan, self._keeps_dispatch, self._shared = plan, shared is None, shared or Shared()
         self.tables: dict[str, pd.DataFrame] = {}
         self.warnings: list[str] = []
         self.dispatch: NetEas | None = None
@@ -81,11 +102,12 @@ class Figures:
         )
 
     def _wsr(self, plan: WsrPlan, inputs: Inputs) -> float:
-        icap = inputs.table("available_icap")
-        series = icap[icap["locality"] == self.plan.locality].set_index("month")["available_icap_mw"]
-        result = winter_to_summer_ratio(
-            series, inputs.table("resource_events"), self.plan.locality, plan.window, plan.method
-        )
+        def ratio() -> WsrResult:
+            icap, locality = inputs.table("available_icap"), self.plan.locality
+            series = icap[icap["locality"] == locality].set_index("month")["available_icap_mw"]
+            return winter_to_summer_ratio(series, inputs.table("resource_events"), locality, plan.window, plan.method)
+
+        result = self._shared.once((self.plan.locality, plan), ratio)
         self.tables |= {"wsr_years": result.years, "wsr_months": result.months, "wsr_adjustments": result.adjustments}
         self.warnings += result.warnings
         return result.wsr
@@ -93,28 +115,35 @@ class Figures:
     def _gross_cone(self, plan: ConePlan, inputs: Inputs) -> tuple[float, float]:
         factor = plan.factor
         if factor is None:
-            factor, self.tables["cone_escalation"] = cone_escalation(
-                inputs.table("cost_indices"), plan.components, plan.steps, plan.last_final_ppi_month
+            rules = plan.components, plan.steps, plan.last_final_ppi_month
+            factor, self.tables["cone_escalation"] = self._shared.once(
+                repr(rules), lambda: cone_escalation(inputs.table("cost_indices"), *rules)
             )
         return plan.base_usd_per_kw_year * factor, factor
 
-    def _net_eas(self, year: CapabilityYear, plan: NetEasPlan, inputs: Inputs) -> tuple[float, NetEasSteps]:
-        self.dispatch = result = net_eas(
-            plan.plant, inputs.prices[self.plan.locality], inputs.intervals(self.plan.zone)
-        )
+    def _dispatch(self, plant: Plant, inputs: Inputs) -> Totals:
+        prices, place = inputs.prices[self.plan.locality], (self.plan.locality, self.plan.zone)
+        if not self._keeps_dispatch:
+            market = self._shared.once(place, lambda: NetEasTotals(prices, inputs.intervals(self.plan.zone)))
+            return self._shared.once((place, plant), lambda: market.of(plant))
+        self.dispatch = result = net_eas(plant, prices, inputs.intervals(self.plan.zone))
         self.tables |= {
             "dispatch_hourly": result.hourly,
             "net_eas_years": result.years,
             "net_eas_states": result.states_by_year,
         }
-        if plan.plant.kind == "battery":
+        if plant.kind == "battery":
             self.tables |= {"battery_hourly": result.hourly, "net_eas_products": result.products}
         else:
             self.tables["net_eas_fuels"] = result.fuels_by_year
-        factor = plan.escalation_factor or net_eas_escalation(
-            inputs.table("cost_indices"), plan.deflator_series, year, plan.projection_years
+        return result.totals
+
+    def _net_eas(self, year: CapabilityYear, plan: NetEasPlan, inputs: Inputs) -> tuple[float, NetEasSteps]:
+        result, rules = self._dispatch(plan.plant, inputs), (plan.deflator_series, year, plan.projection_years)
+        factor = plan.escalation_factor or self._shared.once(
+            rules, lambda: net_eas_escalation(inputs.table("cost_indices"), *rules)
         )
-        kw_years = plan.plant.rated_mw * KW_PER_MW * len(result.years)
+        kw_years = plan.plant.rated_mw * KW_PER_MW * result.years
 
         def per_kw_year(window_usd: float) -> float:
             return window_usd / kw_years * factor + plan.voltage_support_usd_per_kw_year
@@ -125,5 +154,5 @@ class Figures:
             voltage_support_usd_per_kw_year=plan.voltage_support_usd_per_kw_year,
             upper_bound_usd_per_kw_year=per_kw_year(result.upper_bound_usd),
             fixed_day_ahead_bound_usd_per_kw_year=per_kw_year(result.fixed_day_ahead_bound_usd),
-            run_hours_per_year=result.run_hours / len(result.years),
+            run_hours_per_year=result.run_hours / result.years,
         )

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from capcurve.annual.assemble import rule_substitutions
-from capcurve.annual.compute import Figures, LocalityResult
+from capcurve.annual.compute import Figures, LocalityResult, Shared
 from capcurve.annual.inputs import Inputs
 from capcurve.annual.plan import ConePlan, LocalityPlan, NetEasPlan, plan_locality
 from capcurve.annual.plants import VARIED, plant_rules, varied_rule
@@ -110,13 +110,13 @@ def _plan(
 
 def compute_variants(request: Request, variants: Sequence[Variant], inputs: Inputs) -> list[dict[str, Any]]:
     """Rows of sweep_results. A variant that the formulas refuse keeps its row, with the reason."""
-    rows = []
+    rows, shared = [], Shared()
     for variant in variants:
         plan = variant.plan
         row = {"variant": variant.number, "settings": json.dumps(variant.settings), "note": variant.note}
         row |= {"locality": plan.locality, "zone": plan.zone, "plant_kind": plan.plant_kind}
         try:
-            figures = Figures(request.year, plan, inputs)
+            figures = Figures(request.year, plan, inputs, shared)
             row |= {
                 "gross_cone_usd_per_kw_year": figures.gross_cone,
                 "net_eas_usd_per_kw_year": figures.net_eas,

@@ -9,10 +9,10 @@ import pandas as pd
 
 from capcurve.model.calendar import HOUR, clock_time
 from capcurve.model.dispatch import storage_value
-from capcurve.model.dispatch.outcome import Dispatch, price_column
+from capcurve.model.dispatch.outcome import Dispatch, first_that_holds, price_column
 from capcurve.model.dispatch.plants import BatteryPlant
 from capcurve.model.intervals import SECONDS_PER_HOUR
-from capcurve.model.kernel import Floats
+from capcurve.model.kernel import Flags, Floats
 
 REVENUE_COLUMNS = {
     (market, product): f"{market}_{product}_usd"
@@ -78,13 +78,13 @@ def dispatch_battery(plant: BatteryPlant, prices: pd.DataFrame, steps: pd.DataFr
         upper_bound_usd = operation_usd + _best(plant, whole_hours, spread, np.maximum(reserve_spread, 0), 0.0)
 
     available = 1 - plant.forced_outage_rate
-    day_ahead_state = _states(plan.net_mw, plan.reserve_mw > _IDLE_MW)
-    real_time_state = _states(discharged_mwh - charged_mwh, sells_reserve)
+    positions = _states(plan.net_mw, plan.reserve_mw > _IDLE_MW)
+    committed = np.any(list(positions.values()), axis=0)
     hourly = pd.DataFrame(
         {
-            "day_ahead_state": day_ahead_state,
-            "real_time_state": np.where(
-                (real_time_state == "none") & (day_ahead_state != "none"), "buyout", real_time_state
+            "day_ahead_state": first_that_holds(**positions),
+            "real_time_state": first_that_holds(
+                **_states(discharged_mwh - charged_mwh, sells_reserve), buyout=committed
             ),
             "fuel": "none",
             "started": False,
@@ -134,5 +134,5 @@ def _best(plant: BatteryPlant, hours: Floats, price: Floats, reserve_price: Floa
     )
 
 
-def _states(net_mw: Floats, holds_reserve: np.ndarray) -> np.ndarray:
-    return np.select([net_mw > _IDLE_MW, net_mw < -_IDLE_MW, holds_reserve], ["energy", "charge", "reserve"], "none")
+def _states(net_mw: Floats, holds_reserve: Flags) -> dict[str, Flags]:
+    return {"energy": net_mw > _IDLE_MW, "charge": net_mw < -_IDLE_MW, "reserve": holds_reserve}

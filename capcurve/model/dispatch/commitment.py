@@ -8,22 +8,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from capcurve.model.kernel import Flags, Floats, compiled
+from capcurve.model.kernel import Counts, Flags, Floats, compiled
 
 # Gains below this are rounding, and change no decision.
 TIE_USD = 1e-6
 
 
 @compiled
-def _step_back(after: Floats, gain_usd: float, start_usd: float, prefer_on: bool, before: Floats, runs: Flags) -> None:
-    """From each state's value after an hour to its value before it, and whether it runs in that hour."""
-    for state in range(len(after)):
-        if state == 0:
-            on = gain_usd - start_usd + after[len(after) - 1]
-        else:
-            on = gain_usd + after[max(state - 1, 1)]
-        runs[state] = state > 1 or on > after[0] + (-TIE_USD if prefer_on else TIE_USD)
-        before[state] = on if runs[state] else after[0]
+def _decide(
+    state: int, gain_usd: float, start_usd: float, on_after_usd: float, off_after_usd: float, prefer_on: bool
+) -> tuple[bool, float]:
+    """Whether to run in an hour, and the state's value before it, from the values after running and after not."""
+    on_usd = (gain_usd - start_usd if state == 0 else gain_usd) + on_after_usd
+    runs = state > 1 or on_usd > off_after_usd + (-TIE_USD if prefer_on else TIE_USD)
+    return runs, on_usd if runs else off_after_usd
 
 
 @compiled
@@ -36,18 +34,22 @@ def _next_state(state: int, runs: bool, min_run_hours: int) -> int:
 @compiled
 def best_schedule(gain_usd: Floats, start_usd: Floats, min_run_hours: int) -> tuple[Flags, float]:
     """The most profitable hours to run when every price is known, and their profit."""
-    hours = len(gain_usd)
-    runs = np.zeros((hours, min_run_hours + 1), dtype=np.bool_)
-    after, before = np.zeros(min_run_hours + 1), np.zeros(min_run_hours + 1)
+    hours, states = len(gain_usd), min_run_hours + 1
+    # Only two hours' values are needed at a time: the even hours' in one row, and the odd hours' in the other.
+    runs, value = np.zeros((hours, states), dtype=np.bool_), np.zeros((2, states))
     for hour in range(hours - 1, -1, -1):
-        _step_back(after, gain_usd[hour], start_usd[hour], False, before, runs[hour])
-        after, before = before, after
+        after = (hour + 1) & 1
+        for state in range(states):
+            on_after_usd = value[after, _next_state(state, True, min_run_hours)]
+            runs[hour, state], value[hour & 1, state] = _decide(
+                state, gain_usd[hour], start_usd[hour], on_after_usd, value[after, 0], False
+            )
     on = np.zeros(hours, dtype=np.bool_)
     state = 0
     for hour in range(hours):
         on[hour] = runs[hour, state]
         state = _next_state(state, on[hour], min_run_hours)
-    return on, after[0]
+    return on, value[0, 0]
 
 
 @compiled
@@ -68,20 +70,41 @@ def rolling_schedule(
     for hour in range(hours - 1, -1, -1):
         for state in range(states):
             must_run = state > 1 or scheduled[hour]
-            value = on_schedule[hour + 1, _next_state(state, must_run, min_run_hours)]
+            usd = on_schedule[hour + 1, _next_state(state, must_run, min_run_hours)]
             if must_run:
-                value += expected_gain_usd[hour] - (start_usd[hour] if state == 0 else 0.0)
-            on_schedule[hour, state] = value
+                usd += expected_gain_usd[hour] - (start_usd[hour] if state == 0 else 0.0)
+            on_schedule[hour, state] = usd
 
-    on = np.zeros(hours, dtype=np.bool_)
-    after, before, runs = np.zeros(states), np.zeros(states), np.zeros(states, dtype=np.bool_)
-    state = 0
+    on, value = np.zeros(hours, dtype=np.bool_), np.zeros((2, states))
+    present = 0
     for hour in range(hours):
         horizon = min(hour + look_ahead_hours, hours)
-        after[:] = on_schedule[horizon]
+        for state in range(states):
+            value[horizon & 1, state] = on_schedule[horizon, state]
         for seen in range(horizon - 1, hour - 1, -1):
-            _step_back(after, gain_usd[seen], start_usd[seen], scheduled[seen], before, runs)
-            after, before = before, after
-        on[hour] = runs[state]
-        state = _next_state(state, on[hour], min_run_hours)
+            after = (seen + 1) & 1
+            for state in range(states):
+                on_after_usd = value[after, _next_state(state, True, min_run_hours)]
+                runs, value[seen & 1, state] = _decide(
+                    state, gain_usd[seen], start_usd[seen], on_after_usd, value[after, 0], scheduled[seen]
+                )
+                if seen == hour and state == present:
+                    on[hour] = runs
+        present = _next_state(present, on[hour], min_run_hours)
     return on
+
+
+@compiled
+def beyond_the_limit(begins: Counts, lengths: Counts, year: Counts, limit_hours: float) -> Flags:
+    """The hours of the runs that do not fit, taken in the order given. `year` counts from 0, by hour."""
+    limited, used_hours = np.zeros(len(year), dtype=np.bool_), np.zeros(year[-1] + 1)
+    for run in range(len(begins)):
+        fits = True
+        for hour in range(begins[run], begins[run] + lengths[run]):
+            used_hours[year[hour]] += 1
+            fits = fits and used_hours[year[hour]] <= limit_hours
+        if not fits:
+            for hour in range(begins[run], begins[run] + lengths[run]):
+                used_hours[year[hour]] -= 1
+                limited[hour] = True
+    return limited

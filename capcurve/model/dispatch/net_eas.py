@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,9 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import HOUR, SEPTEMBER, clock_time, describe_days, model_year, model_year_name
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.dispatch.battery import REVENUE_COLUMNS, dispatch_battery
-from capcurve.model.dispatch.outcome import MARKETS
+from capcurve.model.dispatch.outcome import MARKETS, Dispatch
 from capcurve.model.dispatch.plants import Plant, ThermalPlant
-from capcurve.model.dispatch.thermal import dispatch_thermal
+from capcurve.model.dispatch.thermal import Operation, ThermalMarket, dispatch_thermal
 from capcurve.model.intervals import cover_hours
 
 THERMAL_STATES = [
@@ -24,6 +25,17 @@ THERMAL_STATES = [
 ]
 STATE_COLUMNS = ["day_ahead_state", "real_time_state"]
 _PRODUCT_COLUMNS = ["model_year", "month", "market", "product", "net_revenue_usd", "net_revenue_usd_per_kw"]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """As in `NetEas`, with the number of model years that the hours touch."""
+
+    total_usd: float
+    upper_bound_usd: float
+    fixed_day_ahead_bound_usd: float
+    run_hours: float
+    years: int
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,11 @@ class NetEas:
     intervals: pd.DataFrame | None
     warnings: tuple[str, ...] = ()
 
+    @property
+    def totals(self) -> Totals:
+        bounds = self.upper_bound_usd, self.fixed_day_ahead_bound_usd
+        return Totals(self.total_usd, *bounds, self.run_hours, len(self.years))
+
 
 def net_eas(
     plant: Plant, prices: pd.DataFrame, intervals: pd.DataFrame | None = None, *, first_month: int = SEPTEMBER
@@ -55,10 +72,7 @@ def net_eas(
     A battery trades on the real-time `intervals` in the hours that they cover. An `loe_af` column multiplies
     all energy and reserve prices. Years begin in `first_month`.
     """
-    _require_complete(prices)
-    factors = prices.get("loe_af", pd.Series(1.0, prices.index))
-    names = [name for name in prices if name.startswith(MARKETS) and name.endswith("_usd_per_mwh")]
-    scaled = prices.assign(**{name: prices[name] * factors for name in names})
+    scaled, factors = _scaled(prices)
     is_thermal = isinstance(plant, ThermalPlant)
     if isinstance(plant, ThermalPlant):
         dispatch, states = dispatch_thermal(plant, scaled, first_month), list(THERMAL_STATES)
@@ -67,22 +81,22 @@ def net_eas(
         states = sorted(dispatch.hourly[STATE_COLUMNS].drop_duplicates().itertuples(index=False, name=None))
 
     clock = clock_time(prices.index)
-    years = pd.Series(model_year(clock, first_month), index=prices.index)
-    year_names = {year: model_year_name(year, first_month) for year in years.unique()}
+    years = model_year(clock, first_month)
+    year_names = pd.array([model_year_name(year, first_month) for year in range(years[0], years[-1] + 1)], dtype="str")
     hourly = dispatch.hourly.assign(
-        model_year=years.map(year_names), market_date=clock.normalize(), hour_beginning=clock.hour
+        model_year=year_names.take(years - years[0]), market_date=clock.normalize(), hour_beginning=clock.hour
     )
     rated_kw = plant.rated_mw * KW_PER_MW
 
     def table(by: list[str], rows: Sequence[tuple[str, ...]], *, yearly: bool = True) -> pd.DataFrame:
         if yearly:
-            by, rows = ["model_year", *by], [(year, *row) for year in year_names.values() for row in rows]
+            by, rows = ["model_year", *by], [(year, *row) for year in year_names for row in rows]
         sums = hourly.groupby(by)["net_revenue_usd"].agg(hours="size", net_revenue_usd="sum")
         sums = sums.reindex(pd.DataFrame(rows, columns=by).set_index(by).index, fill_value=0)
         return sums.assign(net_revenue_usd_per_kw=sums["net_revenue_usd"] / rated_kw).reset_index()
 
     by_year = table([], [()])
-    by_year["run_hours"] = np.bincount(years - years.min(), weights=dispatch.run_hours)
+    by_year["run_hours"] = np.bincount(years - years[0], weights=dispatch.run_hours)
     total_usd = float(hourly["net_revenue_usd"].sum())
     return NetEas(
         total_usd=total_usd,
@@ -99,6 +113,36 @@ def net_eas(
         hourly=hourly.reset_index(),
         intervals=dispatch.intervals,
     )
+
+
+class NetEasTotals:
+    """The totals that `net_eas` gives, without its tables: for many plants on the same prices."""
+
+    def __init__(
+        self, prices: pd.DataFrame, intervals: pd.DataFrame | None = None, *, first_month: int = SEPTEMBER
+    ) -> None:
+        self._prices, factors = _scaled(prices)
+        self._market = ThermalMarket(self._prices, first_month)
+        self._steps = cache(lambda: _steps(prices, intervals, factors))
+
+    def of(self, plant: Plant) -> Totals:
+        run: Operation | Dispatch
+        if isinstance(plant, ThermalPlant):
+            run = Operation(plant, self._market)
+            revenue_usd, run_hours = run.net_revenue_usd, np.count_nonzero(run.running)
+        else:
+            run = dispatch_battery(plant, self._prices, self._steps())
+            revenue_usd, run_hours = run.hourly["net_revenue_usd"].to_numpy(), run.run_hours.sum()
+        bounds, years = (run.upper_bound_usd, run.fixed_day_ahead_bound_usd), int(self._market.year[-1]) + 1
+        return Totals(float(revenue_usd.sum()), *bounds, float(run_hours), years)
+
+
+def _scaled(prices: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """Complete prices times their LOE-AF, and those factors."""
+    _require_complete(prices)
+    factors = prices.get("loe_af", pd.Series(1.0, prices.index))
+    names = [name for name in prices if name.startswith(MARKETS) and name.endswith("_usd_per_mwh")]
+    return prices.assign(**{name: prices[name] * factors for name in names}), factors
 
 
 def _steps(prices: pd.DataFrame, intervals: pd.DataFrame | None, factors: pd.Series) -> pd.DataFrame | None:

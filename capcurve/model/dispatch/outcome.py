@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capcurve.model.kernel import Floats
+from capcurve.model.kernel import Flags, Floats
 
 MARKETS = ("day_ahead", "real_time")
 
@@ -24,6 +24,12 @@ class Dispatch:
     fixed_day_ahead_bound_usd: float
     # A battery's operation in each real-time interval.
     intervals: pd.DataFrame | None = None
+
+
+def first_that_holds(**conditions: Flags) -> pd.api.extensions.ExtensionArray:
+    """For each hour, the name of the first condition that is true, or else "none"."""
+    numbers = np.select(list(conditions.values()), list(range(len(conditions))), len(conditions))
+    return pd.array([*conditions, "none"], dtype="str").take(numbers)
 
 
 def price_column(prices: pd.DataFrame, market: str, product: str) -> Floats:

@@ -8,11 +8,10 @@ the case that a linear program gets wrong, and `_general_step` handles it.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from capcurve.model.kernel import Flags, Floats, compiled
+from capcurve.model.kernel import Counts, Flags, Floats, compiled
 
-DailyValues = tuple[Floats, Floats, NDArray[np.int64]]
+DailyValues = tuple[Floats, Floats, Counts]
 
 # Spinning reserve must be backed by this long at the MW sold.
 RESERVE_HOURS = 1.0
@@ -23,8 +22,27 @@ _SAME_USD = 1e-7
 
 
 @compiled
+def _count_below(x: Floats, stored_mwh: float) -> int:
+    low, high = 0, len(x)
+    while low < high:
+        middle = (low + high) >> 1
+        if x[middle] < stored_mwh:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled
+def _worthless(energy_mwh: float) -> tuple[Floats, Floats]:
+    x = np.zeros(2)
+    x[1] = energy_mwh
+    return x, np.zeros(2)
+
+
+@compiled
 def value_at(x: Floats, y: Floats, stored_mwh: float) -> float:
-    right = min(max(int(np.searchsorted(x, stored_mwh)), 1), len(x) - 1)
+    right = min(max(_count_below(x, stored_mwh), 1), len(x) - 1)
     return float(y[right - 1] + (y[right] - y[right - 1]) * (stored_mwh - x[right - 1]) / (x[right] - x[right - 1]))
 
 
@@ -82,9 +100,33 @@ def _concave_step(
         else:
             wide_x[point], wide_y[point] = x[point - 2] + out_mwh, y[point - 2] + sell * out_mwh
     at_empty, at_full = value_at(wide_x, wide_y, 0.0), value_at(wide_x, wide_y, full)
-    first, last = np.searchsorted(wide_x, _SAME_MWH) - 1, np.searchsorted(wide_x, full - _SAME_MWH)
+    first, last = _count_below(wide_x, _SAME_MWH) - 1, _count_below(wide_x, full - _SAME_MWH)
     wide_x[first], wide_y[first], wide_x[last], wide_y[last] = 0.0, at_empty, full, at_full
     return _simplified(wide_x[first:], wide_y[first:], last - first + 1)
+
+
+@compiled
+def _within_reach(x: Floats, in_mwh: float, out_mwh: float) -> Floats:
+    """The breakpoints, and the levels that are a full move away from one: in order, and each once."""
+    shifts, taken, grid, count = (-in_mwh, 0.0, out_mwh), np.zeros(3, np.int64), np.empty(3 * len(x)), 0
+    for _ in range(len(grid)):
+        lowest, level = 0, np.inf
+        for move in range(3):
+            if taken[move] < len(x) and x[taken[move]] + shifts[move] < level:
+                lowest, level = move, x[taken[move]] + shifts[move]
+        taken[lowest] += 1
+        grid[count] = min(max(level, 0.0), x[-1])
+        count += count == 0 or grid[count] > grid[count - 1]
+    return grid[:count]
+
+
+@compiled
+def _highest(lines: Floats, end: int) -> int:
+    top = 0
+    for line in range(1, len(lines)):
+        if lines[line, end] > lines[top, end]:
+            top = line
+    return top
 
 
 @compiled
@@ -93,14 +135,14 @@ def _general_step(
 ) -> tuple[Floats, Floats]:
     """The best move is none, a full one, or one that ends on a breakpoint. Take the upper envelope of them."""
     full = x[-1]
-    grid = np.unique(np.minimum(np.maximum(np.concatenate((x, x - in_mwh, x + out_mwh)), 0.0), full))
+    grid = _within_reach(x, in_mwh, out_mwh)
     new_x, new_y, count = np.empty(5 * len(grid)), np.empty(5 * len(grid)), 0
     # Between two points of the grid, each of five kinds of move is a straight line, given by its two ends.
     lines = np.empty((5, 2))
     for cell in range(len(grid) - 1):
         middle = (grid[cell] + grid[cell + 1]) / 2
         best_up, best_down = -1e300, -1e300
-        for point in range(np.searchsorted(x, middle - out_mwh), np.searchsorted(x, middle + in_mwh)):
+        for point in range(_count_below(x, middle - out_mwh), _count_below(x, middle + in_mwh)):
             if x[point] > middle:
                 best_up = max(best_up, y[point] - buy * x[point])
             else:
@@ -114,7 +156,7 @@ def _general_step(
             lines[3, end] = best_up + buy * stored
             lines[4, end] = best_down + sell * stored
 
-        top, share = int(np.argmax(lines[:, 0])), 0.0
+        top, share = _highest(lines, 0), 0.0
         while True:
             new_x[count] = grid[cell] + share * (grid[cell + 1] - grid[cell])
             new_y[count] = lines[top, 0] + share * (lines[top, 1] - lines[top, 0])
@@ -127,7 +169,7 @@ def _general_step(
             if overtaker < 0:
                 break
             top, share = overtaker, max(share, crossing)
-    new_x[count], new_y[count] = full, lines[:, 1].max()
+    new_x[count], new_y[count] = full, lines[_highest(lines, 1), 1]
     new_x, new_y = _simplified(new_x, new_y, count + 1)
     new_x[-1] = full
     return new_x, new_y
@@ -136,11 +178,15 @@ def _general_step(
 @compiled
 def _with_reserve(x: Floats, y: Floats, usd_per_mwh: float, backed_mwh: float) -> tuple[Floats, Floats]:
     """Add what reserve earns, which grows with stored energy up to `backed_mwh`."""
-    at = np.searchsorted(x, backed_mwh)
-    if at < len(x) and min(x[at] - backed_mwh, backed_mwh - x[at - 1]) > _SAME_MWH:
-        kink = np.array([value_at(x, y, backed_mwh)])
-        x, y = np.concatenate((x[:at], np.array([backed_mwh]), x[at:])), np.concatenate((y[:at], kink, y[at:]))
-    return x, y + usd_per_mwh * np.minimum(x, backed_mwh)
+    at = _count_below(x, backed_mwh)
+    kinks = int(at < len(x) and min(x[at] - backed_mwh, backed_mwh - x[at - 1]) > _SAME_MWH)
+    new_x, new_y = np.empty(len(x) + kinks), np.empty(len(x) + kinks)
+    for point in range(len(new_x)):
+        old = point if point < at else point - kinks
+        is_kink = kinks and point == at
+        new_x[point], usd = (backed_mwh, value_at(x, y, backed_mwh)) if is_kink else (x[old], y[old])
+        new_y[point] = usd + usd_per_mwh * min(new_x[point], backed_mwh)
+    return new_x, new_y
 
 
 @compiled
@@ -180,14 +226,23 @@ def best_profit(
     cost: float,
 ) -> float:
     """The most that a battery that starts empty can earn, knowing every price."""
-    x, y, profit = np.array([0.0, energy_mwh]), np.zeros(2), 0.0
+    (x, y), profit = _worthless(energy_mwh), 0.0
     for n in range(len(price) - 1, -1, -1):
         x, y = step_back(x, y, hours[n], price[n], reserve_price[n], power_mw, efficiency, cost)
         # Keeping the function near zero keeps its slopes precise over years of intervals.
         at_empty = y[0]
         profit += at_empty
-        y -= at_empty
+        for point in range(len(y)):
+            y[point] -= at_empty
     return profit
+
+
+@compiled
+def _doubled(values: Floats) -> Floats:
+    longer = np.empty(2 * len(values))
+    for point in range(len(values)):
+        longer[point] = values[point]
+    return longer
 
 
 @compiled
@@ -206,13 +261,14 @@ def daily_values(
     """
     all_x, all_y, used = np.empty(1024), np.empty(1024), 0
     slices = np.empty((len(price), 2), dtype=np.int64)
-    x, y = np.array([0.0, energy_mwh]), np.zeros(2)
+    x, y = _worthless(energy_mwh)
     for hour in range(len(price) - 1, -1, -1):
         if ends_day[hour]:
-            x, y = np.array([0.0, energy_mwh]), np.zeros(2)
+            x, y = _worthless(energy_mwh)
         while used + len(x) > len(all_x):
-            all_x, all_y = np.concatenate((all_x, all_x)), np.concatenate((all_y, all_y))
-        all_x[used : used + len(x)], all_y[used : used + len(x)] = x, y
+            all_x, all_y = _doubled(all_x), _doubled(all_y)
+        for point in range(len(x)):
+            all_x[used + point], all_y[used + point] = x[point], y[point]
         slices[hour, 0], slices[hour, 1] = used, used + len(x)
         used += len(x)
         x, y = step_back(x, y, 1.0, price[hour], reserve_price[hour], power_mw, efficiency, cost)

@@ -7,17 +7,17 @@ accounting, which is assumed: a day-ahead position on gas buys its gas, and rese
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from capcurve.model.calendar import clock_time, model_year
-from capcurve.model.dispatch.commitment import TIE_USD, best_schedule, rolling_schedule
-from capcurve.model.dispatch.outcome import Dispatch, price_column
+from capcurve.model.calendar import clock_time, is_summer, model_year
+from capcurve.model.dispatch.commitment import TIE_USD, best_schedule, beyond_the_limit, rolling_schedule
+from capcurve.model.dispatch.outcome import MARKETS, Dispatch, first_that_holds, price_column
 from capcurve.model.dispatch.plants import ThermalPlant
-from capcurve.model.dispatch.thermal_costs import HourlyCosts, hourly_costs
-from capcurve.model.kernel import Flags, Floats
+from capcurve.model.dispatch.thermal_costs import HourlyCosts, cost_columns, seasonal_costs
+from capcurve.model.kernel import Counts, Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -48,58 +48,88 @@ class _Choices:
         return best_schedule(self.gain_usd, self.start_usd, min_run_hours)[0]
 
 
+class ThermalMarket:
+    """Prices over consecutive hours, as the arrays that any number of plants can be dispatched on."""
+
+    def __init__(self, prices: pd.DataFrame, first_month: int) -> None:
+        clock = clock_time(prices.index)
+        years = model_year(clock, first_month)
+        self.summer, self.year = is_summer(clock.month), years - years.min()
+        self.fuel_and_allowances = cost_columns(prices)
+        self.lbmp_and_reserve = {
+            market: (price_column(prices, market, "lbmp"), price_column(prices, market, "reserve"))
+            for market in MARKETS
+            if market == "day_ahead" or f"{market}_lbmp_usd_per_mwh" in prices
+        }
+
+    def sales(self, market: str, mw: Floats) -> _Sales:
+        return _Sales(*(mw * price for price in self.lbmp_and_reserve[market]))
+
+
+class DayAhead:
+    """A plant's most profitable day-ahead schedule of energy and reserve."""
+
+    def __init__(self, plant: ThermalPlant, market: ThermalMarket) -> None:
+        self.costs = seasonal_costs(plant, market.fuel_and_allowances, market.summer)
+        self.sales = market.sales("day_ahead", self.costs.mw)
+        self.choices = _day_ahead_choices(plant, self.costs, self.sales)
+        self.scheduled = self.choices.best(plant.min_run_hours)
+        self.awarded = ~self.scheduled & self.choices.holds_reserve
+
+
+class Operation:
+    """What a plant does in both markets. Without real-time prices its day-ahead schedule stands."""
+
+    def __init__(self, plant: ThermalPlant, market: ThermalMarket) -> None:
+        self.day_ahead = plan = DayAhead(plant, market)
+        costs, scheduled, awarded, planned = plan.costs, plan.scheduled, plan.awarded, plan.choices
+        actual, foreseen, on = planned, planned, scheduled
+        if "real_time" in market.lbmp_and_reserve:
+            real_time = market.sales("real_time", costs.mw)
+            actual = _real_time_choices(plant, costs, plan.sales, real_time, scheduled, awarded)
+            expected = _real_time_choices(plant, costs, plan.sales, plan.sales, scheduled, awarded).gain_usd
+            on = rolling_schedule(
+                actual.gain_usd, expected, actual.start_usd, scheduled, plant.min_run_hours, plant.look_ahead_hours
+            )
+            foreseen = _foreseen_choices(plant, costs, plan.sales, real_time, planned.start_usd)
+
+        revenue_usd, available = actual.settle(on), 1 - plant.forced_outage_rate
+        self.limited = np.zeros(len(on), dtype=bool)
+        if plant.run_hour_limit is not None and np.bincount(market.year[on], minlength=1).max() > plant.run_hour_limit:
+            kept_usd = np.where(awarded, planned.off_usd, 0.0)
+            self.limited, revenue_usd = _limit_run_hours(on, revenue_usd, kept_usd, market.year, plant.run_hour_limit)
+        self.running, self.holds_reserve = on & ~self.limited, actual.holds_reserve
+        self.net_revenue_usd = revenue_usd * available
+        self.upper_bound_usd, self.fixed_day_ahead_bound_usd = (
+            float(choices.settle(choices.best(plant.min_run_hours)).sum()) * available for choices in (foreseen, actual)
+        )
+
+
 def dispatch_thermal(plant: ThermalPlant, prices: pd.DataFrame, first_month: int) -> Dispatch:
     """Dispatch over consecutive hours. Without a real-time LBMP column the day-ahead schedule stands."""
-    clock = clock_time(prices.index)
-    costs = hourly_costs(plant, prices, clock)
-    day_ahead = _sales(prices, "day_ahead", costs)
-    planned = _day_ahead_choices(plant, costs, day_ahead)
-    scheduled = planned.best(plant.min_run_hours)
-    awarded = ~scheduled & planned.holds_reserve
-
-    if "real_time_lbmp_usd_per_mwh" in prices:
-        real_time = _sales(prices, "real_time", costs)
-        actual = _real_time_choices(plant, costs, day_ahead, real_time, scheduled, awarded)
-        expected = _real_time_choices(plant, costs, day_ahead, day_ahead, scheduled, awarded)
-        on = rolling_schedule(
-            actual.gain_usd, expected.gain_usd, actual.start_usd, scheduled, plant.min_run_hours, plant.look_ahead_hours
-        )
-        foreseen = _foreseen_choices(plant, costs, day_ahead, real_time, planned.start_usd)
-    else:
-        actual, foreseen, on = planned, planned, scheduled
-
-    revenue_usd = actual.settle(on)
-    limited = np.zeros(len(on), dtype=bool)
-    if plant.run_hour_limit is not None:
-        kept_usd = np.where(awarded, planned.off_usd, 0.0)
-        years = model_year(clock, first_month)
-        limited, revenue_usd = _limit_run_hours(on, revenue_usd, kept_usd, years, plant.run_hour_limit)
-
-    running, committed = on & ~limited, scheduled | awarded
-    on_oil = np.where(committed, costs.planned_on_oil, costs.intraday_on_oil)
-    real_time_state = np.select(
-        [limited, running, actual.holds_reserve, committed], ["limited", "energy", "reserve", "buyout"], "none"
+    run = Operation(plant, ThermalMarket(prices, first_month))
+    costs, scheduled, awarded, running = (
+        run.day_ahead.costs,
+        run.day_ahead.scheduled,
+        run.day_ahead.awarded,
+        run.running,
     )
+    committed = scheduled | awarded
+    on_oil = np.where(committed, costs.planned_on_oil, costs.intraday_on_oil)
     hourly = pd.DataFrame(
         {
-            "day_ahead_state": np.select([scheduled, awarded], ["energy", "reserve"], "none"),
-            "real_time_state": real_time_state,
-            "fuel": np.select([running & on_oil, running], ["oil", "gas"], "none"),
+            "day_ahead_state": first_that_holds(energy=scheduled, reserve=awarded),
+            "real_time_state": first_that_holds(
+                limited=run.limited, energy=running, reserve=run.holds_reserve, buyout=committed
+            ),
+            "fuel": first_that_holds(oil=running & on_oil, gas=running),
             "started": _starts(running),
             "energy_mwh": costs.mw * running,
-            "net_revenue_usd": revenue_usd * (1 - plant.forced_outage_rate),
+            "net_revenue_usd": run.net_revenue_usd,
         },
         index=prices.index,
     )
-
-    def bound_usd(choices: _Choices) -> float:
-        return float(choices.settle(choices.best(plant.min_run_hours)).sum()) * (1 - plant.forced_outage_rate)
-
-    return Dispatch(hourly, running.astype(float), bound_usd(foreseen), bound_usd(actual))
-
-
-def _sales(prices: pd.DataFrame, market: str, costs: HourlyCosts) -> _Sales:
-    return _Sales(*(costs.mw * price_column(prices, market, product) for product in ("lbmp", "reserve")))
+    return Dispatch(hourly, running.astype(float), run.upper_bound_usd, run.fixed_day_ahead_bound_usd)
 
 
 def _starts(on: Flags) -> Flags:
@@ -152,30 +182,20 @@ def _foreseen_choices(
         _real_time_choices(free_start, costs, day_ahead, real_time, scheduled, awarded)
         for scheduled, awarded in ((always, never), (never, always), (never, never))
     ]
-    on_usd, off_usd = np.max([o.on_usd for o in options], axis=0), np.max([o.off_usd for o in options], axis=0)
+    on_usd, off_usd = reduce(np.maximum, [o.on_usd for o in options]), reduce(np.maximum, [o.off_usd for o in options])
     return _Choices(on_usd, off_usd, start_usd, never)
 
 
 def _limit_run_hours(
-    on: Flags, revenue_usd: Floats, kept_usd: Floats, years: NDArray[np.int64], limit_hours: float
+    on: Flags, revenue_usd: Floats, kept_usd: Floats, year: Counts, limit_hours: float
 ) -> tuple[Flags, Floats]:
     """Keep whole runs, most profitable per hour first, while they fit. A Limited hour earns only `kept_usd`."""
-    year = years - years.min()
-    limited, revenue_usd = np.zeros(len(on), dtype=bool), revenue_usd.copy()
-    if np.bincount(year, weights=on).max() <= limit_hours:
-        return limited, revenue_usd
     begins = np.flatnonzero(_starts(on))
-    lengths = np.bincount(np.cumsum(_starts(on))[on] - 1)
+    lengths = len(on) - np.flatnonzero(_starts(on[::-1]))[::-1] - begins
     gains_usd = np.add.reduceat(np.where(on, revenue_usd - kept_usd, 0.0), begins)
-    used_hours = np.zeros(year.max() + 1)
-    for run in np.argsort(-gains_usd / lengths, kind="stable"):
-        hours = slice(begins[run], begins[run] + lengths[run])
-        needed_hours = np.bincount(year[hours], minlength=len(used_hours))
-        if (used_hours + needed_hours <= limit_hours).all():
-            used_hours += needed_hours
-        else:
-            limited[hours] = True
-            revenue_usd[hours] = kept_usd[hours]
-            # A run that lost money was covering a day-ahead sale. The limit must not cancel that loss.
-            revenue_usd[begins[run]] += min(gains_usd[run], 0.0)
+    order = np.argsort(-gains_usd / lengths, kind="stable")
+    limited = beyond_the_limit(begins[order], lengths[order], year, float(limit_hours))
+    revenue_usd = np.where(limited, kept_usd, revenue_usd)
+    # A run that lost money was covering a day-ahead sale. The limit must not cancel that loss.
+    revenue_usd[begins[limited[begins]]] += np.minimum(gains_usd[limited[begins]], 0.0)
     return limited, revenue_usd

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,35 +33,43 @@ class HourlyCosts:
 
 def hourly_costs(plant: ThermalPlant, prices: pd.DataFrame, clock: pd.DatetimeIndex) -> HourlyCosts:
     """`prices` has a column for each of the plant's fuels and pollutants; `clock` is its hours in market time."""
+    return seasonal_costs(plant, cost_columns(prices), is_summer(clock.month))
 
+
+def cost_columns(prices: pd.DataFrame) -> dict[str, Floats]:
+    units = ("_usd_per_mmbtu", "_usd_per_short_ton")
+    return {name: np.array(prices[name], dtype=np.float64) for name in prices if name.endswith(units)}
+
+
+def seasonal_costs(plant: ThermalPlant, prices: Mapping[str, Floats], summer: Flags) -> HourlyCosts:
     def allowances_usd_per_mmbtu(fuel: str) -> Floats:
-        total = np.zeros(len(prices))
+        total = np.zeros(len(summer))
         for pollutant in plant.pollutants:
             tons = plant.emissions_lb_per_mmbtu(fuel, pollutant) / LB_PER_SHORT_TON
-            total += tons * prices[f"{pollutant}_usd_per_short_ton"].to_numpy(float)
+            total += tons * prices[f"{pollutant}_usd_per_short_ton"]
         return total
 
     def delivered_usd_per_mmbtu(fuel: str, transport: float, tax_rate: float) -> Floats:
-        return np.asarray((prices[f"{fuel}_usd_per_mmbtu"].to_numpy(float) + transport) * (1 + tax_rate))
+        return (prices[f"{fuel}_usd_per_mmbtu"] + transport) * (1 + tax_rate)
 
     delivered_gas = delivered_usd_per_mmbtu("gas", plant.gas_transport_usd_per_mmbtu, plant.gas_tax_rate)
     premium = plant.intraday_gas_premium * np.abs(delivered_gas)
     gas = delivered_gas + allowances_usd_per_mmbtu("gas")
-    oil = np.full(len(prices), np.inf)
+    oil = np.full(len(summer), np.inf)
     if plant.dual_fuel:
         delivered_oil = delivered_usd_per_mmbtu("oil", plant.oil_transport_usd_per_mmbtu, plant.oil_tax_rate)
         oil = delivered_oil + allowances_usd_per_mmbtu("oil")
 
-    summer = is_summer(clock.month)
     mw = np.where(summer, plant.summer_mw, plant.winter_mw).astype(float)
     winter_heat_rate = plant.winter_heat_rate_btu_per_kwh or plant.heat_rate_btu_per_kwh
+    intraday_gas, on_oil = gas + premium, oil < gas
     return HourlyCosts(
         mw=mw,
         burn_mmbtu=mw * np.where(summer, plant.heat_rate_btu_per_kwh, winter_heat_rate) / 1000,
         running_usd=mw * plant.running_cost_usd_per_mwh,
         planned_usd_per_mmbtu=np.minimum(gas, oil),
-        planned_on_oil=oil < gas,
-        intraday_usd_per_mmbtu=np.minimum(gas + premium, oil),
-        intraday_on_oil=oil < gas + premium,
-        resale_loss_usd_per_mmbtu=np.where(oil < gas, 0.0, premium),
+        planned_on_oil=on_oil,
+        intraday_usd_per_mmbtu=np.minimum(intraday_gas, oil),
+        intraday_on_oil=oil < intraday_gas,
+        resale_loss_usd_per_mmbtu=np.where(on_oil, 0.0, premium),
     )
