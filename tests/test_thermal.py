@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from support import hourly_frame
 
 from capcurve import InputError
-from capcurve.model.dispatch.net_eas import net_eas
+from capcurve.model.dispatch.net_eas import NetEasTotals, net_eas
 from capcurve.model.dispatch.plants import ThermalPlant
 
 
@@ -173,6 +173,17 @@ def test_hours_add_up_and_revenue_is_within_its_bounds(plant, seed, limit):
     assert result.fuels_by_year["hours"].sum() == result.run_hours <= (72 if limit is None else limit)
     assert result.states["net_revenue_usd"].sum() == pytest.approx(result.total_usd)
     assert result.total_usd - 1e-6 <= result.fixed_day_ahead_bound_usd <= result.upper_bound_usd + 1e-6
+
+
+@pytest.mark.parametrize("columns", [".", "^(?!real_time)"])
+def test_totals_and_revenue_alone_are_exactly_those_of_the_full_dispatch(columns):
+    # The hours run into a second model year.
+    prices = random_prices(1).filter(regex=columns).assign(loe_af=1.03).shift(61, freq="D")
+    shared = NetEasTotals(prices)
+    for plant in (turbine(run_hour_limit=5, forced_outage_rate=0.1), turbine(dual_fuel=True, min_run_hours=3)):
+        full = net_eas(plant, prices)
+        assert shared.of(plant) == full.totals and full.totals.years == 2
+        assert shared.hourly_revenue_usd(plant).tolist() == full.hourly["net_revenue_usd"].tolist()
 
 
 @given(plants, seeds, st.integers(2, 70))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capcurve.model.calendar import HOUR, clock_time
 from capcurve.model.dispatch import storage_value
-from capcurve.model.dispatch.outcome import Dispatch, first_that_holds, price_column
+from capcurve.model.dispatch.outcome import Bounds, Dispatch, first_that_holds, price_column
 from capcurve.model.dispatch.plants import BatteryPlant
 from capcurve.model.intervals import SECONDS_PER_HOUR
 from capcurve.model.kernel import Flags, Floats
@@ -63,21 +63,25 @@ def dispatch_battery(plant: BatteryPlant, prices: pd.DataFrame, steps: pd.DataFr
     discharged_mwh, charged_mwh = by_hour(np.maximum(net_mw, 0)), by_hour(np.maximum(-net_mw, 0))
     if steps is None:
         sells_reserve = plan.reserve_mw > _IDLE_MW
-        fixed_bound_usd = float(sum(part.sum() for part in revenue.values()))
-        upper_bound_usd = _best(plant, whole_hours, price, reserve_price, cost)
     else:
         real_time_reserve = price_column(prices, "real_time", "reserve")
         sells_reserve = (real_time_reserve > 0) & (by_hour(reserve_mw) > _IDLE_MW)
         extra_cost_usd = cost * (discharged_mwh - np.maximum(plan.net_mw, 0))
         revenue["real_time_energy_usd"] = by_hour(step_price * (net_mw - plan.net_mw[hour])) - extra_cost_usd
         revenue["real_time_reserve_usd"] = real_time_reserve * (by_hour(reserve_mw) - plan.reserve_mw)
+    available = 1 - plant.forced_outage_rate
+
+    def bounds() -> Bounds:
+        if steps is None:
+            fixed_usd = float(sum(part.sum() for part in revenue.values()))
+            return Bounds(available * _best(plant, whole_hours, price, reserve_price, cost), available * fixed_usd)
         # Two-settlement revenue is the day-ahead positions at the spread, plus physical operation in real time.
         spread, reserve_spread = price - by_hour(step_price), reserve_price - real_time_reserve
         operation_usd = _best(plant, hours, step_price, real_time_reserve[hour], cost)
-        fixed_bound_usd = operation_usd + float(np.sum(spread * plan.net_mw + reserve_spread * plan.reserve_mw))
-        upper_bound_usd = operation_usd + _best(plant, whole_hours, spread, np.maximum(reserve_spread, 0), 0.0)
+        fixed_usd = operation_usd + float(np.sum(spread * plan.net_mw + reserve_spread * plan.reserve_mw))
+        upper_usd = operation_usd + _best(plant, whole_hours, spread, np.maximum(reserve_spread, 0), 0.0)
+        return Bounds(available * upper_usd, available * fixed_usd)
 
-    available = 1 - plant.forced_outage_rate
     positions = _states(plan.net_mw, plan.reserve_mw > _IDLE_MW)
     committed = np.any(list(positions.values()), axis=0)
     hourly = pd.DataFrame(
@@ -108,7 +112,7 @@ def dispatch_battery(plant: BatteryPlant, prices: pd.DataFrame, steps: pd.DataFr
         }
     )
     run_hours = by_hour((net_mw > _IDLE_MW).astype(np.float64))
-    return Dispatch(hourly, run_hours, available * upper_bound_usd, available * fixed_bound_usd, intervals)
+    return Dispatch(hourly, run_hours, bounds, intervals)
 
 
 def _schedule(plant: BatteryPlant, clock: pd.DatetimeIndex, price: Floats, reserve_price: Floats) -> _Schedule:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,10 +13,11 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import HOUR, SEPTEMBER, clock_time, describe_days, model_year, model_year_name
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.dispatch.battery import REVENUE_COLUMNS, dispatch_battery
-from capcurve.model.dispatch.outcome import MARKETS, Dispatch
+from capcurve.model.dispatch.outcome import MARKETS, Bounds
 from capcurve.model.dispatch.plants import Plant, ThermalPlant
 from capcurve.model.dispatch.thermal import Operation, ThermalMarket, dispatch_thermal
 from capcurve.model.intervals import cover_hours
+from capcurve.model.kernel import Floats
 
 THERMAL_STATES = [
     (day_ahead, real_time)
@@ -97,11 +98,11 @@ def net_eas(
 
     by_year = table([], [()])
     by_year["run_hours"] = np.bincount(years - years[0], weights=dispatch.run_hours)
-    total_usd = float(hourly["net_revenue_usd"].sum())
+    total_usd, bounds = float(hourly["net_revenue_usd"].sum()), dispatch.bounds()
     return NetEas(
         total_usd=total_usd,
-        upper_bound_usd=dispatch.upper_bound_usd,
-        fixed_day_ahead_bound_usd=dispatch.fixed_day_ahead_bound_usd,
+        upper_bound_usd=bounds.upper_usd,
+        fixed_day_ahead_bound_usd=bounds.fixed_day_ahead_usd,
         run_hours=float(dispatch.run_hours.sum()),
         hours=len(hourly),
         usd_per_kw=total_usd / rated_kw,
@@ -116,7 +117,7 @@ def net_eas(
 
 
 class NetEasTotals:
-    """The totals that `net_eas` gives, without its tables: for many plants on the same prices."""
+    """The totals that `net_eas` gives, without its tables: for many plants, or many paths of prices."""
 
     def __init__(
         self, prices: pd.DataFrame, intervals: pd.DataFrame | None = None, *, first_month: int = SEPTEMBER
@@ -126,15 +127,19 @@ class NetEasTotals:
         self._steps = cache(lambda: _steps(prices, intervals, factors))
 
     def of(self, plant: Plant) -> Totals:
-        run: Operation | Dispatch
+        revenue_usd, run_hours, bounds = self._run(plant)
+        return Totals(float(revenue_usd.sum()), *bounds(), run_hours, int(self._market.year[-1]) + 1)
+
+    def hourly_revenue_usd(self, plant: Plant) -> Floats:
+        """After forced outages. No bound is worked out."""
+        return self._run(plant)[0]
+
+    def _run(self, plant: Plant) -> tuple[Floats, float, Callable[[], Bounds]]:
         if isinstance(plant, ThermalPlant):
             run = Operation(plant, self._market)
-            revenue_usd, run_hours = run.net_revenue_usd, np.count_nonzero(run.running)
-        else:
-            run = dispatch_battery(plant, self._prices, self._steps())
-            revenue_usd, run_hours = run.hourly["net_revenue_usd"].to_numpy(), run.run_hours.sum()
-        bounds, years = (run.upper_bound_usd, run.fixed_day_ahead_bound_usd), int(self._market.year[-1]) + 1
-        return Totals(float(revenue_usd.sum()), *bounds, float(run_hours), years)
+            return run.net_revenue_usd, float(np.count_nonzero(run.running)), run.bounds
+        battery = dispatch_battery(plant, self._prices, self._steps())
+        return battery.hourly["net_revenue_usd"].to_numpy(), float(battery.run_hours.sum()), battery.bounds
 
 
 def _scaled(prices: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:

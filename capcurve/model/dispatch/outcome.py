@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,16 +14,21 @@ from capcurve.model.kernel import Flags, Floats
 MARKETS = ("day_ahead", "real_time")
 
 
+class Bounds(NamedTuple):
+    # Both markets' prices known in advance, and no run-hour limit.
+    upper_usd: float
+    # Tighter: the day-ahead positions as they were, and real-time prices known in advance.
+    fixed_day_ahead_usd: float
+
+
 @dataclass(frozen=True)
 class Dispatch:
     """`hourly` has at least the two states and `net_revenue_usd`. All dollars are after forced outages."""
 
     hourly: pd.DataFrame
     run_hours: Floats
-    # Both markets' prices known in advance, and no run-hour limit.
-    upper_bound_usd: float
-    # Tighter: the day-ahead positions as they were, and real-time prices known in advance.
-    fixed_day_ahead_bound_usd: float
+    # Worked out only when called, since they take longer than the dispatch.
+    bounds: Callable[[], Bounds]
     # A battery's operation in each real-time interval.
     intervals: pd.DataFrame | None = None
 

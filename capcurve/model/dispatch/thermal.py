@@ -14,9 +14,9 @@ import pandas as pd
 
 from capcurve.model.calendar import clock_time, is_summer, model_year
 from capcurve.model.dispatch.commitment import TIE_USD, best_schedule, beyond_the_limit, rolling_schedule
-from capcurve.model.dispatch.outcome import MARKETS, Dispatch, first_that_holds, price_column
+from capcurve.model.dispatch.outcome import MARKETS, Bounds, Dispatch, first_that_holds, price_column
 from capcurve.model.dispatch.plants import ThermalPlant
-from capcurve.model.dispatch.thermal_costs import HourlyCosts, cost_columns, seasonal_costs
+from capcurve.model.dispatch.thermal_costs import HourlyCosts, cost_columns, hourly_costs
 from capcurve.model.kernel import Counts, Flags, Floats
 
 
@@ -70,7 +70,7 @@ class DayAhead:
     """A plant's most profitable day-ahead schedule of energy and reserve."""
 
     def __init__(self, plant: ThermalPlant, market: ThermalMarket) -> None:
-        self.costs = seasonal_costs(plant, market.fuel_and_allowances, market.summer)
+        self.costs = hourly_costs(plant, market.fuel_and_allowances, market.summer)
         self.sales = market.sales("day_ahead", self.costs.mw)
         self.choices = _day_ahead_choices(plant, self.costs, self.sales)
         self.scheduled = self.choices.best(plant.min_run_hours)
@@ -83,37 +83,38 @@ class Operation:
     def __init__(self, plant: ThermalPlant, market: ThermalMarket) -> None:
         self.day_ahead = plan = DayAhead(plant, market)
         costs, scheduled, awarded, planned = plan.costs, plan.scheduled, plan.awarded, plan.choices
-        actual, foreseen, on = planned, planned, scheduled
-        if "real_time" in market.lbmp_and_reserve:
-            real_time = market.sales("real_time", costs.mw)
+        real_time = market.sales("real_time", costs.mw) if "real_time" in market.lbmp_and_reserve else None
+        actual, on = planned, scheduled
+        if real_time:
             actual = _real_time_choices(plant, costs, plan.sales, real_time, scheduled, awarded)
             expected = _real_time_choices(plant, costs, plan.sales, plan.sales, scheduled, awarded).gain_usd
             on = rolling_schedule(
                 actual.gain_usd, expected, actual.start_usd, scheduled, plant.min_run_hours, plant.look_ahead_hours
             )
-            foreseen = _foreseen_choices(plant, costs, plan.sales, real_time, planned.start_usd)
+        self._plant, self._actual, self._real_time = plant, actual, real_time
 
-        revenue_usd, available = actual.settle(on), 1 - plant.forced_outage_rate
+        revenue_usd = actual.settle(on)
         self.limited = np.zeros(len(on), dtype=bool)
         if plant.run_hour_limit is not None and np.bincount(market.year[on], minlength=1).max() > plant.run_hour_limit:
             kept_usd = np.where(awarded, planned.off_usd, 0.0)
             self.limited, revenue_usd = _limit_run_hours(on, revenue_usd, kept_usd, market.year, plant.run_hour_limit)
         self.running, self.holds_reserve = on & ~self.limited, actual.holds_reserve
-        self.net_revenue_usd = revenue_usd * available
-        self.upper_bound_usd, self.fixed_day_ahead_bound_usd = (
-            float(choices.settle(choices.best(plant.min_run_hours)).sum()) * available for choices in (foreseen, actual)
-        )
+        self.net_revenue_usd = revenue_usd * (1 - plant.forced_outage_rate)
+
+    def bounds(self) -> Bounds:
+        plant, plan = self._plant, self.day_ahead
+        foreseen = plan.choices
+        if self._real_time:
+            foreseen = _foreseen_choices(plant, plan.costs, plan.sales, self._real_time, plan.choices.start_usd)
+        best_usd = (float(each.settle(each.best(plant.min_run_hours)).sum()) for each in (foreseen, self._actual))
+        return Bounds(*(usd * (1 - plant.forced_outage_rate) for usd in best_usd))
 
 
 def dispatch_thermal(plant: ThermalPlant, prices: pd.DataFrame, first_month: int) -> Dispatch:
     """Dispatch over consecutive hours. Without a real-time LBMP column the day-ahead schedule stands."""
     run = Operation(plant, ThermalMarket(prices, first_month))
-    costs, scheduled, awarded, running = (
-        run.day_ahead.costs,
-        run.day_ahead.scheduled,
-        run.day_ahead.awarded,
-        run.running,
-    )
+    plan, running = run.day_ahead, run.running
+    costs, scheduled, awarded = plan.costs, plan.scheduled, plan.awarded
     committed = scheduled | awarded
     on_oil = np.where(committed, costs.planned_on_oil, costs.intraday_on_oil)
     hourly = pd.DataFrame(
@@ -129,7 +130,7 @@ def dispatch_thermal(plant: ThermalPlant, prices: pd.DataFrame, first_month: int
         },
         index=prices.index,
     )
-    return Dispatch(hourly, running.astype(float), run.upper_bound_usd, run.fixed_day_ahead_bound_usd)
+    return Dispatch(hourly, running.astype(float), run.bounds)
 
 
 def _starts(on: Flags) -> Flags:

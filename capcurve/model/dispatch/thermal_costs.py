@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capcurve.model.calendar import is_summer
 from capcurve.model.dispatch.plants import ThermalPlant
 from capcurve.model.kernel import Flags, Floats
 
@@ -31,17 +30,14 @@ class HourlyCosts:
     resale_loss_usd_per_mmbtu: Floats
 
 
-def hourly_costs(plant: ThermalPlant, prices: pd.DataFrame, clock: pd.DatetimeIndex) -> HourlyCosts:
-    """`prices` has a column for each of the plant's fuels and pollutants; `clock` is its hours in market time."""
-    return seasonal_costs(plant, cost_columns(prices), is_summer(clock.month))
-
-
 def cost_columns(prices: pd.DataFrame) -> dict[str, Floats]:
     units = ("_usd_per_mmbtu", "_usd_per_short_ton")
     return {name: np.array(prices[name], dtype=np.float64) for name in prices if name.endswith(units)}
 
 
-def seasonal_costs(plant: ThermalPlant, prices: Mapping[str, Floats], summer: Flags) -> HourlyCosts:
+def hourly_costs(plant: ThermalPlant, prices: Mapping[str, Floats], summer: Flags) -> HourlyCosts:
+    """`prices` has an array for each of the plant's fuels and pollutants."""
+
     def allowances_usd_per_mmbtu(fuel: str) -> Floats:
         total = np.zeros(len(summer))
         for pollutant in plant.pollutants:
