@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -102,21 +103,25 @@ class Contract:
         return pa.table(arrays, names=self.names).cast(self.arrow_schema)
 
     def to_frame(self, table: pa.Table) -> pd.DataFrame:
-        dates = {column.name: "datetime64[us]" for column in self.columns if column.type == "date"}
-        return table.to_pandas(date_as_object=False).astype(dates)
+        fields = [f.with_type(pa.timestamp("us")) if f.type == pa.date32() else f for f in table.schema]
+        return table.cast(pa.schema(fields)).to_pandas()
+
+    @cached_property
+    def _no_rows(self) -> pd.DataFrame:
+        return self.to_frame(self.arrow_schema.empty_table())
 
     def empty(self) -> pd.DataFrame:
-        return self.to_frame(self.arrow_schema.empty_table())
+        return self._no_rows.copy(deep=False)
 
     def implausible(self, frame: pd.DataFrame) -> list[str]:
         """The ranges that `frame` breaks, for early warnings where the gate does not run."""
         broken = []
         for limit in self.ranges:
-            values = limit.rows(frame)[limit.column].dropna()
-            values = pd.Series([values.median()]) if limit.median and len(values) else values
+            values = limit.rows(frame)[limit.column].dropna().to_numpy(float)
+            values = np.median(values, keepdims=True) if limit.median and len(values) else values
             outside = values[values != values.clip(limit.min, limit.max)]
             if len(outside):
-                broken.append(f"expected {limit}, found {outside.iloc[0]:,.6g}. {limit.remedy}")
+                broken.append(f"expected {limit}, found {outside[0]:,.6g}. {limit.remedy}")
         return broken
 
 

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # Enough to show the cells read from three years of ICAP Market Reports, which the user must check.
 _MOST_NOTES_LOGGED = 150
+# Each of these lists is whatever was imported last.
+_ALWAYS_READ = ("events", "resources")
 
 
 @dataclass
@@ -87,24 +89,22 @@ def store_arrival(writer: Writer, arrival: Arrival, intake: Intake, batch: Seque
         if seen and seen.source_id == source.source_id:
             intake.files_already_held += 1
             return
-    changed = writer.add(source, arrival.data, reading.tables, batch)
+    replaced = writer.add(source, arrival.data, reading.tables, batch)
     for dataset, days in reading.whole_days.items():
         writer.catalog.note_whole_days(dataset, days)
     notes = list(reading.notes)
-    if changed:
-        users = [
-            entry for entry in writer.catalog.sets.values() if writer.just_superseded.intersection(entry.source_ids)
-        ]
+    if replaced.rows:
+        users = [entry for entry in writer.catalog.sets.values() if replaced.source_ids.intersection(entry.source_ids)]
         named = ", ".join(f"{entry.set_id} ({entry.capability_year})" for entry in users) or "none"
         notes.append(
-            f"{source.origin}: it changes or removes {changed:,} rows that were held. Both versions are kept. "
+            f"{source.origin}: it changes or removes {replaced.rows:,} rows that were held. Both versions are kept. "
             f"Published sets that used the old one: {named}."
         )
         intake.sets_affected = sorted({*intake.sets_affected, *(entry.set_id for entry in users)})
     for note in notes:
         intake.note(note)
     intake.files_read += 1
-    intake.rows_changed += changed
+    intake.rows_changed += replaced.rows
     for table, rows in reading.tables.items():
         intake.rows[table] = intake.rows.get(table, 0) + len(rows)
 
@@ -122,8 +122,7 @@ def import_inputs(writer: Writer, inputs: Sequence[InputFile], *, synthetic: boo
         # Once confidential, always: a later import without the mark does not lift it.
         for record in filter(None, (source, held)):
             record.confidential |= item.confidential
-        # The list of events is whatever was imported last, so it is always read.
-        if held and held.state == "current" and item.kind != "events":
+        if held and held.state == "current" and item.kind not in _ALWAYS_READ:
             intake.files_already_held += 1
             continue
         log.info("Reading %s", path.name)

@@ -12,16 +12,18 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
+from capcurve.contracts import contract
 from capcurve.errors import InputError
 from capcurve.model.calendar import NEW_YORK, describe_days
 from capcurve.model.intervals import SECONDS_PER_HOUR
 from capcurve.model.places import ZONES, find_zone, is_proxy_bus
 from capcurve.rules.scenario import ReadOptions
 from capcurve.sources import dates, grids
-from capcurve.sources.clock import offsets_in_column, to_utc
+from capcurve.sources.clock import TIME_ZONE, offsets_in_column, to_utc
 from capcurve.sources.numbers import numbers
 from capcurve.sources.reading import Reading, finish
-from capcurve.sources.table import Field, Table, open_table, plain
+from capcurve.sources.regular import Layout, regular_rows
+from capcurve.sources.table import SYNTHETIC, Field, Table, open_table, plain
 
 SYNTHETIC_ZIP_COMMENT = b"Synthetic data from capcurve sample. These are not market prices."
 USUAL_INTERVAL_SECONDS = 300
@@ -56,6 +58,7 @@ DATASETS = {
 }
 TIME_STAMP = Field("time_stamp")
 _NAME = Field("name")
+_OWN_HEADER = re.compile(rb'("?)Time Stamp\1(,("?)([A-Z]|\d\d Min)[\w ($/)-]*\3)+\r?\n')
 _VALUES = {"prices": ("lbmp_usd_per_mwh", Field("lbmp")), "load": ("load_mw", Field("integrated_load"))}
 _RESERVE_HEADERS = {
     "10minspinningreserve": "spin_10",
@@ -95,8 +98,9 @@ def _read_file(name: str, data: bytes, dataset: Dataset, options: ReadOptions) -
     if not grids.is_zip(data) or grids.is_workbook(name, data):
         if name.lower().endswith(".zip"):
             raise InputError(f"{name} is not a zip file. Download it again.")
-        return _read_table(
-            open_table(name, data, options, [TIME_STAMP]), dataset, dates.day_in_name(PurePath(name).name)
+        bare = PurePath(name).name
+        return _read_regular([(bare, data)], dataset, options) or _read_table(
+            open_table(name, data, options, [TIME_STAMP]), dataset, dates.day_in_name(bare)
         )
 
     archive = grids.open_zip(name, data)
@@ -106,9 +110,37 @@ def _read_file(name: str, data: bytes, dataset: Dataset, options: ReadOptions) -
     if len({dates.day_in_name(member) for member, _ in days}) < len(days):
         raise InputError(f"{name} holds two files for one day. Remove the wrong one.")
     reading = Reading(synthetic=archive.comment == SYNTHETIC_ZIP_COMMENT)
-    for _, alike in groupby(days, key=_layout):
-        reading.add(_read_table(_as_one_table(name, list(alike), options), dataset, None))
+    for alike in (list(group) for _, group in groupby(days, key=_layout)):
+        reading.add(
+            _read_regular(alike, dataset, options) or _read_table(_as_one_table(name, alike, options), dataset, None)
+        )
     return reading
+
+
+def _read_regular(members: list[tuple[str, bytes]], dataset: Dataset, options: ReadOptions) -> Reading | None:
+    """Days with one header, if they are exactly as NYISO writes them."""
+    header = _OWN_HEADER.match(members[0][1])
+    days = [day for member, _ in members if (day := dates.day_in_name(member))]
+    asked = options.model_dump(exclude_defaults=True, exclude={"dataset", "market"})
+    if not header or len(days) < len(members) or asked != {"date_order": "month_first"}:
+        return None
+    table = Table("", grids.split_line(header[0].decode().rstrip(), ","), pd.DataFrame(), options)
+    try:
+        longest = LONGEST_INTERVAL_SECONDS if dataset.stamps_the_end else None
+        columns = table.require(_NAME), table.find(TIME_ZONE), _measure_columns(table, dataset, None)
+        if table.require(TIME_STAMP) or table.find(SYNTHETIC) is not None or _is_by_region(table, dataset):
+            return None
+    except InputError:
+        return None
+    bodies = [content[header.end() :] for _, content in members]
+    rows = regular_rows(days, bodies, Layout(len(table.headers), *columns, longest))
+    if rows is None:
+        return None
+    declared = contract(dataset.table)
+    constants = {"market": dataset.market, "from_intervals": False, **dict.fromkeys(declared.measures, np.nan)}
+    rows = rows.assign(**{name: constants[name] for name in declared.names if name in constants and name not in rows})
+    rows = rows[[name for name in declared.names if name in rows]]
+    return Reading({dataset.table: rows}, whole_days={dataset.name: set(days)})
 
 
 def _layout(member: tuple[str, bytes]) -> bytes | str:
@@ -137,7 +169,7 @@ def _as_one_table(name: str, members: list[tuple[str, bytes]], options: ReadOpti
 
 
 def _read_table(table: Table, dataset: Dataset, named_day: date | None) -> Reading:
-    by_region = dataset.kind == "reserves" and any(plain(header).startswith("east") for header in table.headers)
+    by_region = _is_by_region(table, dataset)
     zones = pd.Series("", index=table.cells.index) if by_region else _zones(table)
     column = table.require(TIME_STAMP)
     written, offset_hours = dates.stamps(table, column)
@@ -161,16 +193,17 @@ def _read_table(table: Table, dataset: Dataset, named_day: date | None) -> Readi
         if dataset.market:
             rows = rows.assign(market=dataset.market, from_intervals=False)
 
-    if dataset.kind != "reserves":
-        measure, wanted = _VALUES[dataset.kind]
-        rows = rows.assign(zone=zones[rows.index], **{measure: numbers(table, table.require(wanted))[rows.index]})
-    elif by_region:
-        rows = pd.concat([rows.assign(zone=zone).join(_reserves(table, zone)) for zone in ZONES])
+    if by_region:
+        rows = pd.concat([rows.assign(zone=zone).join(_measures(table, dataset, zone)) for zone in ZONES])
     else:
-        rows = rows.assign(zone=zones[rows.index]).join(_reserves(table, None))
+        rows = rows.assign(zone=zones[rows.index]).join(_measures(table, dataset, None))
     reading = finish(table, dataset.table, rows, may_be_empty=len(table.cells) > 0)
     reading.whole_days[dataset.name] = _whole_days(reading.tables[dataset.table])
     return reading
+
+
+def _is_by_region(table: Table, dataset: Dataset) -> bool:
+    return dataset.kind == "reserves" and any(plain(header).startswith("east") for header in table.headers)
 
 
 def _whole_days(rows: pd.DataFrame) -> set[date]:
@@ -243,8 +276,16 @@ def _intervals(table: Table, ends: pd.Series, day: pd.Series) -> pd.DataFrame:
     return rows[settled[codes]]
 
 
-def _reserves(table: Table, zone: str | None) -> pd.DataFrame:
-    """The price of each product; with `zone`, from the columns of the regions that hold it."""
+def _measures(table: Table, dataset: Dataset, zone: str | None) -> pd.DataFrame:
+    columns = _measure_columns(table, dataset, zone)
+    return pd.DataFrame({name: numbers(table, column) for name, column in columns.items()})
+
+
+def _measure_columns(table: Table, dataset: Dataset, zone: str | None) -> dict[str, int]:
+    """For reserves, each product's; with `zone`, from the columns of the regions that hold it."""
+    if dataset.kind != "reserves":
+        measure, wanted = _VALUES[dataset.kind]
+        return {measure: table.require(wanted)}
     prices = {}
     for region in [""] if zone is None else [region for region, zones in _REGIONS.items() if zone in zones]:
         for column, header in enumerate(map(plain, table.headers)):
@@ -253,4 +294,4 @@ def _reserves(table: Table, zone: str | None) -> pd.DataFrame:
                 prices[f"{product}_usd_per_mwh"] = column
     if not prices:
         raise InputError(f"{table.name} has no column like '10 Min Spinning Reserve'. Check that it is a reserve file.")
-    return pd.DataFrame({name: numbers(table, column) for name, column in prices.items()})
+    return prices

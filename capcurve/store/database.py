@@ -6,13 +6,15 @@ import json
 import logging
 import os
 import shutil
+from functools import cache
+from itertools import accumulate, groupby
 from pathlib import Path
 
 import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from capcurve.contracts import Contract, contracts, posted
+from capcurve.contracts import Contract, contract, contracts, posted
 from capcurve.store.atomic import put_in_place, scratch_path, sha256, write_atomically
 from capcurve.store.catalog import Catalog, StoredFile
 from capcurve.store.reader import read_parquet
@@ -31,7 +33,8 @@ _SQL_TYPES = {
     "timestamp": "timestamptz",
 }
 
-_FILES_PER_INSERT = 6
+# Few large inserts are faster than many small ones. This bounds their memory.
+_ROWS_PER_INSERT = 1_000_000
 
 State = dict[str, list[str]]
 
@@ -76,13 +79,22 @@ def _records(catalog: Catalog) -> dict[str, pd.DataFrame]:
     }
 
 
-def _state(catalog: Catalog) -> State:
+def _checksum(rows: pd.DataFrame) -> str:
+    return sha256(rows.to_csv().encode())
+
+
+@cache
+def _packaged_state(name: str) -> tuple[str, ...]:
+    table = contract(name)
+    return sha256(repr(table).encode()), *([_checksum(posted(name))] if table.layer == "posted" else [])
+
+
+def _state(catalog: Catalog, records: dict[str, pd.DataFrame]) -> State:
     """For each table, a checksum of its contract and then one for each piece of its content."""
-    records = _records(catalog)
     return {
         table.name: [
-            sha256(repr(table).encode()),
-            *([sha256(records[table.name].to_csv().encode())] if table.name in records else []),
+            *_packaged_state(table.name),
+            *([_checksum(records[table.name])] if table.name in records and table.layer != "posted" else []),
             *(file.sha256 for file in _files(table, catalog)),
         ]
         for table in contracts()
@@ -102,12 +114,13 @@ def _built_state(root: Path) -> State:
 
 
 def is_current(root: Path, catalog: Catalog) -> bool:
-    return _built_state(root) == _state(catalog)
+    return _built_state(root) == _state(catalog, _records(catalog))
 
 
 def refresh(root: Path, catalog: Catalog) -> None:
     """Bring the database up to `catalog`. The caller holds the store's lock."""
-    path, built, state = root / DATABASE_FILE, _built_state(root), _state(catalog)
+    path, built, records = root / DATABASE_FILE, _built_state(root), _records(catalog)
+    state = _state(catalog, records)
     if built == state:
         return
     scratch = scratch_path(root)
@@ -116,7 +129,7 @@ def refresh(root: Path, catalog: Catalog) -> None:
     except PermissionError:
         built = {}
     try:
-        build(scratch, root, catalog, built)
+        _build(scratch, root, catalog, records, _still_good(built, state))
     except OSError:
         # On a full disk, give back the space.
         shutil.rmtree(scratch.parent, ignore_errors=True)
@@ -136,21 +149,30 @@ def refresh(root: Path, catalog: Catalog) -> None:
     write_atomically(root, root / _STAMP_FILE, stamp.encode())
 
 
-def build(path: Path, root: Path, catalog: Catalog, built: State) -> None:
-    """Make `path` match `catalog`, given that it now holds the state `built`."""
-    state, records = _state(catalog), _records(catalog)
+def _still_good(built: State, state: State) -> State:
+    """The tables that have lost nothing, and so need only what is new."""
+    return {name: have for name, have in built.items() if have and set(have) <= set(state[name])}
+
+
+def build(path: Path, root: Path, catalog: Catalog) -> None:
+    """A new database at `path`."""
+    _build(path, root, catalog, _records(catalog), {})
+
+
+def _build(path: Path, root: Path, catalog: Catalog, records: dict[str, pd.DataFrame], kept: State) -> None:
+    tables = sorted(contracts(), key=lambda table: table.layer == "view")
     try:
         with connect() as connection:
             connection.execute("set memory_limit = '512MB'")
             # The oldest storage format, so that older clients can open the file too.
-            connection.execute(f"attach {quoted(path)} as db (storage_version 'v1.0.0'); use db")
-            for table in sorted(contracts(), key=lambda table: table.layer == "view"):
-                have = built.get(table.name, [])
-                if not have or not set(have) <= set(state[table.name]):
-                    have = []
-                    _create(connection, table)
-                    if table.name in records:
-                        connection.from_arrow(table.to_arrow(records[table.name])).insert_into(table.name)
+            connection.execute(f"attach {quoted(path)} as db (storage_version 'v1.0.0'); use db; begin")
+            for table in (table for table in tables if table.name not in kept):
+                _create(connection, table)
+                if table.name in records:
+                    connection.from_arrow(table.to_arrow(records[table.name])).insert_into(table.name)
+            connection.execute("commit")
+            for table in tables:
+                have = set(kept.get(table.name, []))
                 _load(connection, table, root, [file for file in _files(table, catalog) if file.sha256 not in have])
             connection.execute("checkpoint db")
     except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
@@ -171,12 +193,13 @@ def _create(connection: duckdb.DuckDBPyConnection, table: Contract) -> None:
         f"comment on {kind} {table.name} is {quoted(table.description)}",
         *(f'comment on column {table.name}."{c.name}" is {quoted(c.comment)}' for c in table.columns),
     ]
-    connection.execute("; ".join(["begin", *statements, "commit"]))
+    connection.execute("; ".join(statements))
 
 
 def _load(connection: duckdb.DuckDBPyConnection, table: Contract, root: Path, files: list[StoredFile]) -> None:
     """Through our own reader, which checks each checksum and takes no path for a pattern."""
-    for first in range(0, len(files), _FILES_PER_INSERT):
-        pieces = [read_parquet(root, file) for file in files[first : first + _FILES_PER_INSERT]]
+    rows_before = accumulate((file.rows for file in files), initial=0)
+    for _, batch in groupby(zip(rows_before, files, strict=False), key=lambda pair: pair[0] // _ROWS_PER_INSERT):
+        pieces = [read_parquet(root, file) for _, file in batch]
         connection.register("piece", pa.concat_tables(pieces, promote_options="default"))
         connection.execute(f"insert into {table.name} by name select * from piece")

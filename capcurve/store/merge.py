@@ -24,8 +24,12 @@ def merge(table: Contract, held: pd.DataFrame, new: pd.DataFrame) -> Merged:
     """The newer rows win, except that an hourly price read as such always beats one derived from intervals."""
     key = list(table.key)
     if held.empty:
-        return Merged(new.sort_values(key, ignore_index=True), 0, set())
-    both = pd.concat([held[~_displaced(table, held, new)], new], ignore_index=True)
+        in_order = new if _keys_rise(new, key) else new.sort_values(key)
+        return Merged(in_order.reset_index(drop=True), 0, set())
+    displaced = _displaced(table, held, new)
+    both = pd.concat([held[~displaced], new], ignore_index=True)
+    if not displaced.any() and _keys_rise(both, key):
+        return Merged(both, 0, set())
     if "from_intervals" in both:
         both = both.sort_values("from_intervals", ascending=False, kind="stable")
     if any(column.nullable for column in table.columns):
@@ -40,6 +44,15 @@ def merge(table: Contract, held: pd.DataFrame, new: pd.DataFrame) -> Merged:
     changed = (~np.isnan(before) & ~np.isclose(before, after, rtol=1e-12, atol=0)).any(axis=1)
     lost = read["source_id"][read["source_id"].to_numpy() != now["source_id"].to_numpy()]
     return Merged(rows, int(changed.sum()), set(lost.unique()))
+
+
+def _keys_rise(rows: pd.DataFrame, key: list[str]) -> bool:
+    """Whether the rows are in order, with no key twice. Looking is much faster than sorting."""
+    rises = np.zeros(max(len(rows) - 1, 0), dtype=bool)
+    for name in reversed(key):
+        before, after = rows[name].array[:-1], rows[name].array[1:]
+        rises = np.asarray(before < after) | (rises & np.asarray(before == after))
+    return bool(rises.all())
 
 
 def _displaced(table: Contract, held: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
@@ -72,14 +85,20 @@ def _overlaps(old: pd.DataFrame, arriving: pd.DataFrame) -> np.ndarray:
 def with_hours_from_intervals(
     table: Contract, held: pd.DataFrame, intervals: pd.DataFrame, source_id: str
 ) -> pd.DataFrame:
-    """`held` with the real-time hours that `source_id` touched derived again from `intervals`."""
+    """`held` with the real-time hours that `source_id` touched derived again from `intervals`.
 
-    def zone_hours(rows: pd.DataFrame) -> pd.MultiIndex:
-        return pd.MultiIndex.from_arrays([rows["zone"], rows["interval_start_utc"].dt.floor("h")])
-
-    own = intervals["source_id"] == source_id
-    touched = zone_hours(intervals[own]).unique()
-    means = hourly_means(intervals if own.all() else intervals[zone_hours(intervals).isin(touched)], table.measures)
+    Gives `held` itself where every one of those hours was read as such, and has no product left to fill in.
+    """
+    zones = pd.factorize(pd.concat([held["zone"], intervals["zone"]]))[0]
+    held_hours, hours = _zone_hours(held, zones[: len(held)]), _zone_hours(intervals, zones[len(held) :])
+    own, was_derived = (intervals["source_id"] == source_id).to_numpy(), held["from_intervals"].to_numpy()
+    touched = pd.unique(hours[own])
+    settled = (
+        ~was_derived & (held["market"] == "real_time").to_numpy() & held[table.measures].notna().all(axis="columns")
+    )
+    if len(held) and np.isin(touched, held_hours[settled]).all():
+        return held
+    means = hourly_means(intervals if own.all() else intervals[np.isin(hours, touched)], table.measures)
     clock = clock_time(means["interval_start_utc"])
     derived = means.assign(
         market="real_time",
@@ -88,5 +107,10 @@ def with_hours_from_intervals(
         from_intervals=True,
         source_id=source_id,
     )
-    stale = held["from_intervals"] & zone_hours(held).isin(touched) if held["from_intervals"].any() else False
-    return merge(table, held if stale is False else held[~stale], derived[table.names]).rows
+    return merge(table, held[~(was_derived & np.isin(held_hours, touched))], derived[table.names]).rows
+
+
+def _zone_hours(rows: pd.DataFrame, zone_numbers: np.ndarray) -> np.ndarray:
+    """One number for each zone and hour."""
+    hours = rows["interval_start_utc"].to_numpy("datetime64[us]").astype("datetime64[h]").astype(np.int64)
+    return np.asarray(zone_numbers * 2**32 + hours)

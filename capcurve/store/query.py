@@ -52,7 +52,7 @@ def _current_database(root: Path, spare: Path) -> Path:
     catalog = Store.open(root).catalog
     if database.is_current(root, catalog):
         return path
-    Store(root, catalog).steadily(lambda now: database.build(spare / database.DATABASE_FILE, root, now.catalog, {}))
+    Store(root, catalog).steadily(lambda now: database.build(spare / database.DATABASE_FILE, root, now.catalog))
     return spare / database.DATABASE_FILE
 
 

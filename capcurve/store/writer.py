@@ -7,6 +7,7 @@ import re
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -82,13 +83,19 @@ def _finish(root: Path) -> None:
         database.refresh(root, catalog)
 
 
+@dataclass
+class Replaced:
+    """What a file did to the rows that were held: how many it changed, and whose it took the place of."""
+
+    rows: int = 0
+    source_ids: set[str] = field(default_factory=set)
+
+
 class Writer(Store):
     """Reads see this writer's own changes, committed or not."""
 
     def __init__(self, root: Path, catalog: Catalog, trial: bool) -> None:
         super().__init__(root, catalog)
-        # The files whose rows the last `add` replaced.
-        self.just_superseded: set[str] = set()
         self._before_trial = catalog.model_copy(deep=True) if trial else None
 
     def claim(self, *, synthetic: bool, what: str) -> None:
@@ -108,43 +115,47 @@ class Writer(Store):
             write_atomically(self.root, path, data)
         self.catalog.sources.setdefault(source.source_id, source)
 
-    def add(self, source: Source, data: bytes, tables: Mapping[str, pd.DataFrame], batch: Sequence[str] = ()) -> int:
-        """Take in a file and its rows. Returns how many held rows it changed.
+    def add(
+        self, source: Source, data: bytes, tables: Mapping[str, pd.DataFrame], batch: Sequence[str] = ()
+    ) -> Replaced:
+        """Take in a file and its rows.
 
         Where a file replaces a whole table, the rows of the other sources in its `batch` stay.
         """
         self.claim(synthetic=source.synthetic, what=source.origin)
         self.keep_raw(source, data)
-        changed, self.just_superseded = 0, set()
+        replaced = Replaced()
         for name, rows in tables.items():
             rows = rows.assign(source_id=source.source_id)
             for part, new in _parts(name, rows):
-                changed += self._merge(name, part, new, source.source_id, batch)
+                by_part = self._merge(name, part, new, source.source_id, batch)
+                replaced.rows += by_part.rows
+                replaced.source_ids |= by_part.source_ids
+        for source_id in replaced.source_ids:
+            self.catalog.sources[source_id].state = "superseded"
         self.catalog.sources[source.source_id].state = "current"
-        return changed
+        return replaced
 
-    def _merge(self, name: str, part: str, new: pd.DataFrame, source_id: str, batch: Sequence[str]) -> int:
-        table, held, dropped = contract(name), self.read(name, [part]), 0
+    def _merge(self, name: str, part: str, new: pd.DataFrame, source_id: str, batch: Sequence[str]) -> Replaced:
+        table, held, dropped = contract(name), self._part(name, part), Replaced()
         if table.replace == "table":
             siblings = [earlier for earlier in self.catalog.declared.get(name, []) if earlier in batch]
-            self._supersede(set(self.catalog.declared.get(name, [])) - set(siblings))
+            dropped.source_ids = set(self.catalog.declared.get(name, [])) - set(siblings)
             self.catalog.declared[name] = list(dict.fromkeys([*siblings, source_id]))
             content = [column for column in table.names if column != "source_id"]
             gone = held[~held["source_id"].isin(siblings)]
-            dropped = len(gone) - (len(gone[content].merge(new[content])) if len(new) else 0)
+            dropped.rows = len(gone) - (len(gone[content].merge(new[content])) if len(new) else 0)
             held = held[held["source_id"].isin(siblings)]
         merged = merge(table, held, new if len(new) else table.empty())
-        self._supersede(merged.superseded_sources)
         self._write(name, part, merged.rows)
         if hourly := _HOURLY_TABLES.get(name):
-            hours = with_hours_from_intervals(contract(hourly), self.read(hourly, [part]), merged.rows, source_id)
-            self._write(hourly, part, hours)
-        return merged.changed + dropped
+            before = self._part(hourly, part)
+            if (hours := with_hours_from_intervals(contract(hourly), before, merged.rows, source_id)) is not before:
+                self._write(hourly, part, hours)
+        return Replaced(merged.changed + dropped.rows, merged.superseded_sources | dropped.source_ids)
 
-    def _supersede(self, source_ids: set[str]) -> None:
-        self.just_superseded |= source_ids
-        for source_id in source_ids:
-            self.catalog.sources[source_id].state = "superseded"
+    def _part(self, name: str, part: str) -> pd.DataFrame:
+        return self.read(name, [part]) if part in self.catalog.tables.get(name, {}) else contract(name).empty()
 
     def _write(self, name: str, part: str, rows: pd.DataFrame) -> None:
         data = parquet_bytes(contract(name).to_arrow(rows))
@@ -176,6 +187,7 @@ def _parts(name: str, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     if not contract(name).by_month:
         yield "all", rows
         return
-    months = rows["market_date"].to_numpy("datetime64[M]")
-    for month, group in rows.groupby(months.astype(np.int64)):
-        yield str(np.datetime64(int(month), "M")), group
+    codes, days = pd.factorize(rows["market_date"])
+    months = days.to_numpy("datetime64[M]")
+    for month in np.unique(months):
+        yield str(month), rows if (months == month).all() else rows[(months == month)[codes]]
