@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 from capcurve.errors import CapcurveError, InputError, SourceUnavailable, ValidationFailed
 
 if TYPE_CHECKING:
-    from capcurve.api.answers import diff, explain, export
+    from capcurve.api.answers import diff, explain
     from capcurve.api.backtest import backtest
     from capcurve.api.calculators import cone, curve, loe_af, wsr
     from capcurve.api.dispatch import net_eas
+    from capcurve.api.export import export
+    from capcurve.api.forecasts import estimate_loe_af, forecast, preview
     from capcurve.api.lookups import show, sql, status, verify
     from capcurve.api.rules import list_rules
     from capcurve.api.runs import backfill, demo, import_files, sample, serve, sweep, update
@@ -33,12 +35,15 @@ __all__ = [
     "curve",
     "demo",
     "diff",
+    "estimate_loe_af",
     "explain",
     "export",
+    "forecast",
     "import_files",
     "list_rules",
     "loe_af",
     "net_eas",
+    "preview",
     "sample",
     "serve",
     "show",
@@ -54,7 +59,9 @@ __all__ = [
 # Loaded on first use, so that a calculator does not wait for libraries that it has no use for.
 _HOMES = {
     "api.calculators": ("cone", "curve", "loe_af", "wsr"),
-    "api.answers": ("diff", "explain", "export"),
+    "api.answers": ("diff", "explain"),
+    "api.export": ("export",),
+    "api.forecasts": ("estimate_loe_af", "forecast", "preview"),
     "api.backtest": ("backtest",),
     "api.rules": ("list_rules",),
     "api.spot": ("spot",),

@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict
 from capcurve.model.calendar import Season
 from capcurve.model.curve import CurveInputs, SeasonCurve
 
+FORECAST_FILE = "forecast.json"
+
 
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)

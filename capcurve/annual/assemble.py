@@ -15,7 +15,7 @@ from capcurve.annual.inputs import Inputs
 from capcurve.annual.request import Request
 from capcurve.contracts import contract
 from capcurve.model.calendar import SEASONS, clock_time
-from capcurve.results import DataWindow, ParameterSet, Substitution, UsedRule, UsedSource
+from capcurve.results import DataWindow, Forecast, ParameterSet, Substitution, UsedRule, UsedSource
 from capcurve.rules.resets import Rule
 from capcurve.store.catalog import Catalog
 
@@ -82,7 +82,7 @@ def rule_substitutions(rules: Iterable[Rule]) -> list[Substitution]:
     return [Substitution(subject=", ".join(dict.fromkeys(keys)), detail=reason) for reason, keys in by_reason.items()]
 
 
-def set_id(parameters: ParameterSet, inputs: Inputs) -> str:
+def set_id(parameters: ParameterSet | Forecast, inputs: Inputs) -> str:
     """A hash of values alone: the same data gives the same id from any files, at any time, in any store."""
     content = parameters.model_dump(mode="json", exclude={"id", "warnings", "sources"})
     digest = hashlib.sha256(json.dumps(_steadied(content), sort_keys=True).encode())

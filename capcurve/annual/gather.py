@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from capcurve.annual.hourly import HourlyPrices
+from capcurve.annual.hourly import HourlyPrices, Tables
 from capcurve.annual.inputs import Inputs
 from capcurve.annual.intake import describe_source
 from capcurve.annual.plan import CollarPlan, ConePlan, LocalityPlan, NetEasPlan, PricePlan, WsrPlan
@@ -39,7 +39,7 @@ def gather(store: Store, request: Request, plans: list[LocalityPlan] | None = No
 
 
 def gather_prices(
-    inputs: Inputs, store: Store, hours: pd.DatetimeIndex, plans: Sequence[LocalityPlan], gaps: Mapping[str, GapPolicy]
+    inputs: Inputs, store: Tables, hours: pd.DatetimeIndex, plans: Sequence[LocalityPlan], gaps: Mapping[str, GapPolicy]
 ) -> None:
     dispatched = [(plan, plan.net_eas) for plan in plans if isinstance(plan.net_eas, NetEasPlan)]
     hourly = HourlyPrices(store, hours, sorted({plan.zone for plan, _ in dispatched}), gaps, inputs)
@@ -50,14 +50,20 @@ def gather_prices(
             hourly.pin_intervals(plan.zone, prices["real_time_lbmp_usd_per_mwh"])
 
 
-def gather_figures(inputs: Inputs, store: Store, year: CapabilityYear, plans: Sequence[LocalityPlan]) -> None:
-    """What the collar, the WSR and escalation need."""
+def gather_figures(
+    inputs: Inputs,
+    store: Store,
+    year: CapabilityYear,
+    plans: Sequence[LocalityPlan],
+    net_eas_years: Sequence[CapabilityYear] = (),
+) -> None:
+    """What the collar, the WSR and escalation need. Net EAS is that of `year`, unless `net_eas_years` are given."""
     for plan in plans:
         if plan.collar:
             _last_years_price(inputs, store, year, plan.locality, plan.collar)
         if isinstance(plan.wsr, WsrPlan):
             _available_icap(inputs, store, plan.locality, plan.wsr)
-    _indices(inputs, store, year, plans)
+    _indices(inputs, store, net_eas_years or [year], plans)
 
 
 def note_stand_ins(inputs: Inputs, store: Store) -> None:
@@ -127,7 +133,7 @@ def _available_icap(inputs: Inputs, store: Store, locality: str, plan: WsrPlan) 
     inputs.pin("resource_events", events)
 
 
-def _indices(inputs: Inputs, store: Store, year: CapabilityYear, plans: Sequence[LocalityPlan]) -> None:
+def _indices(inputs: Inputs, store: Store, years: Sequence[CapabilityYear], plans: Sequence[LocalityPlan]) -> None:
     wanted: dict[tuple[str, Frequency], set[pd.Timestamp]] = {}
     for plan in plans:
         if isinstance(cone := plan.gross_cone, ConePlan):
@@ -137,7 +143,8 @@ def _indices(inputs: Inputs, store: Store, year: CapabilityYear, plans: Sequence
                     periods = periods_known(known_in, frequency, cone.last_final_ppi_month)
                     wanted.setdefault((rule.series, frequency), set()).update(periods)
         if isinstance(plan.net_eas, NetEasPlan) and plan.net_eas.escalation_factor is None:
-            wanted.setdefault((plan.net_eas.deflator_series, "quarterly"), set()).update(deflator_quarters(year))
+            quarters = wanted.setdefault((plan.net_eas.deflator_series, "quarterly"), set())
+            quarters.update(quarter for year in years for quarter in deflator_quarters(year))
     held = store.read("cost_indices")
     for (series, frequency), needed in wanted.items():
         rows = held[held["series"] == series]

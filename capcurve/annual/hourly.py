@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Protocol
 
 import pandas as pd
@@ -58,9 +59,7 @@ class HourlyPrices:
         self._hour_days = clock_time(hours).normalize()
         self._days = self._hour_days.unique()
         self._months = set(self._days.strftime("%Y-%m"))
-        self._held = {
-            table: store.read(table, self._months, zones) for table in ("lbmp_hourly", "reserve_prices_hourly")
-        }
+        self._held = cache(lambda table: store.read(table, self._months, zones))
 
     def for_plant(
         self,
@@ -104,7 +103,7 @@ class HourlyPrices:
     def _market(
         self, table: str, column: str, market: str, zone: str, series: str, others: dict[str, pd.Series]
     ) -> tuple[pd.Series, pd.Series]:
-        held = self._held[table]
+        held = self._held(table)
         rows = held[(held["market"] == market) & (held["zone"] == zone) & held[column].notna()]
         subject = f"{market} zone {zone}" + ("" if column == _LBMP else f" {column.removesuffix('_usd_per_mwh')}")
         self._inputs.draw_on(table, rows)
@@ -118,6 +117,14 @@ class HourlyPrices:
         )
         need = Need(table, subject, "hour", values, remedy, series, dataset=_DATASETS[table, market])
         return self._inputs.fill(need, self._gaps, others)
+
+    def load(self, zone: str) -> tuple[pd.Series, pd.Series]:
+        held = self._held("load_hourly")
+        rows = held[(held["zone"] == zone) & held["interval_start_utc"].isin(self._hours)]
+        self._inputs.draw_on("load_hourly", rows)
+        values = rows.set_index("interval_start_utc")["load_mw"].reindex(self._hours)
+        remedy = "Run `capcurve backfill --dataset palIntegrated` or `capcurve import load` for those dates"
+        return self._inputs.fill(Need("load_hourly", f"zone {zone}", "hour", values, remedy, "load"), self._gaps)
 
     def _partial_hours(self, zone: str, gaps: pd.DatetimeIndex) -> pd.Series:
         intervals = self._store.read("lbmp_intervals", set(clock_time(gaps).strftime("%Y-%m")), [zone])

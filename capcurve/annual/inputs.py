@@ -79,7 +79,10 @@ class Inputs:
 
     def suites(self) -> list[Suite]:
         suites = [*(need.suite() for need in self.needs.values()), *self.extra_suites]
-        for table, pieces in self._drawn.items():
-            # Nested localities draw on the same rows.
-            suites += contract_suites(contract(table), pd.concat(pieces).drop_duplicates())
+        for table, rows in self.drawn().items():
+            suites += contract_suites(contract(table), rows)
         return suites
+
+    def drawn(self) -> dict[str, pd.DataFrame]:
+        """Each row once, though nested localities draw on the same ones."""
+        return {table: pd.concat(pieces).drop_duplicates() for table, pieces in self._drawn.items()}

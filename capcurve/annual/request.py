@@ -13,6 +13,7 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import NEW_YORK, CapabilityYear
 from capcurve.model.places import LOCALITIES, parse_localities
 from capcurve.rules.book import RuleBook
+from capcurve.rules.resets import Rule
 from capcurve.rules.scenario import load_scenario
 from capcurve.sources.folder import ICAP_REPORTS
 from capcurve.sources.nyiso import DATASETS
@@ -38,10 +39,16 @@ class Request:
         self.year = CapabilityYear.parse(year)
         self.window = self.year.window()
         self.scenario = load_scenario(scenario)
-        self.book = RuleBook(self.year, self.scenario.rules)
+        self.book = RuleBook(self.year, self._overlay())
         self.localities = parse_localities(localities or self.scenario.localities or LOCALITIES)
-        plans = [plan_locality(self.book, name) for name in self.localities]
+        plans = [self._plan(name) for name in self.localities]
         self.plans: list[LocalityPlan] = [plan for plan in plans if plan]
+
+    def _overlay(self) -> dict[str, Rule]:
+        return self.scenario.rules
+
+    def _plan(self, locality: str) -> LocalityPlan | None:
+        return plan_locality(self.book, locality)
 
     @property
     def datasets(self) -> list[str]:

@@ -29,6 +29,7 @@ class Status:
     sets: pd.DataFrame
     year: str | None
     lacking: pd.DataFrame
+    studies: pd.DataFrame
 
 
 def store_status(store: Store, request: Request | None) -> Status:
@@ -57,6 +58,7 @@ def store_status(store: Store, request: Request | None) -> Status:
         sets=pd.DataFrame(sets, columns=["set_id", "capability_year", "basis", "role", "effective_date", "localities"]),
         year=str(request.year) if request else None,
         lacking=pd.DataFrame(_lacking(store, request) if request else [], columns=_LACKING),
+        studies=pd.DataFrame(map(dict, catalog.studies.values()), columns=["study_id", "kind", "basis", "title"]),
     )
 
 

@@ -1,4 +1,4 @@
-"""Why is it this number, what changed, and a copy to hand over."""
+"""Why is it this number, and what changed."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from capcurve.annual.baseline import last_years_curves
 from capcurve.api.common import warn
 from capcurve.config import PathLike, read_bytes
 from capcurve.errors import InputError
 from capcurve.model.attribution import CAUSES, split_change
-from capcurve.model.calendar import SEASONS, CapabilityYear
+from capcurve.model.calendar import SEASONS
 from capcurve.model.places import parse_locality
 from capcurve.report import explanation
-from capcurve.report.content import SetContent, known_curves, public_form
+from capcurve.report.content import SetContent, known_curves
 from capcurve.report.derivation import Derivation
 from capcurve.results import ParameterSet
 from capcurve.store.atomic import sha256
@@ -107,44 +106,3 @@ def _named_set(store: Store, name: str) -> ParameterSet:
             f"{name} has not been run as it now stands. Run `capcurve update YEAR --scenario {name}` first."
         )
     return store.published(set_id).parameters
-
-
-def export(year_or_id: str, folder: PathLike, *, public: bool = False, store: PathLike | None = None) -> Path:
-    """Write a set's report, workbook, parameters and tables (as CSV) into a new folder.
-
-    A `public` copy leaves out inputs marked confidential, and the results from which they could be worked out.
-    """
-    from capcurve.report import terminal
-    from capcurve.report.files import readable_files
-
-    opened, target = Store.open(store_path(store)), Path(folder)
-    parameters = opened.find(year_or_id).parameters
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise InputError(f"{target} is not empty, and what is in it could go out with the copy. Name a new folder.")
-    baseline = last_years_curves(opened, CapabilityYear.parse(parameters.capability_year))
-    content = SetContent(parameters, opened.set_tables(parameters.id), opened.validation_of(parameters.id), baseline)
-    if public:
-        # By checksum and as marked now, so that marking a file late still protects the sets that used it.
-        content = public_form(
-            content, {source.sha256 for source in opened.catalog.sources.values() if source.confidential}
-        )
-        warn(
-            [
-                f"Withheld: {', '.join(content.withheld)}."
-                if content.withheld
-                else "No input is marked confidential, so nothing is withheld."
-            ]
-        )
-    files = readable_files(content)
-    files |= {
-        f"tables/{name}.csv": terminal.csv(rows).encode() + b"\n"
-        for name, rows in content.tables.items()
-        if name != "lbmp_intervals"
-    }
-    try:
-        (target / "tables").mkdir(parents=True)
-        for name, data in files.items():
-            (target / name).write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}. Name another folder.") from None
-    return target

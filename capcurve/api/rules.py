@@ -33,6 +33,7 @@ def list_rules(
     book, keys = request.book, known_keys()
     views = [book.for_locality(name) for name in request.localities]
     other_plants = tuple(f"{kind}." for kind in PLANT_KINDS.keys() - {view["plant_kind"] for view in views})
+    book.overlay |= request.scenario.forecast_rules
     in_force = {
         rule.name: rule
         for view in views

@@ -55,15 +55,10 @@ def update(
     origin = _source(source)
     # The flow checks all this too, but only after its server has started.
     request = Request(year, scenario, localities)
-    request.book.require_complete()
+    require_runnable(request, root)
     request.replacement_date(replace, effective)
-    for item in request.scenario.inputs:
-        require_kind(item.kind)
-        if not Path(item.path).is_file():
-            read_bytes(Path(item.path))
-    Store.open(root, missing_ok=True)
 
-    with prefect_session(meanwhile=lambda: _load("update")):
+    with prefect_session(meanwhile=lambda: load_flow("update")):
         from capcurve.flows.update import annual_update
 
         set_id = on_cluster(annual_update, scheduler).with_options(flow_run_name=f"update-{request.year.folder_name}")(
@@ -95,7 +90,7 @@ def sweep(
     root, request = store_path(store), Request(year, scenario, localities)
     grid = {key: list(values) for key, values in (vary or {}).items()}
     Store.open(root, missing_ok=True)
-    with prefect_session(meanwhile=lambda: _load("sweep")):
+    with prefect_session(meanwhile=lambda: load_flow("sweep")):
         from capcurve.flows.sweep import sweep as flow
 
         found: Sweep = on_cluster(flow, scheduler)(
@@ -132,7 +127,16 @@ def backfill(
     return intake
 
 
-def _load(flow: str) -> None:
+def require_runnable(request: Request, root: Path) -> None:
+    request.book.require_complete()
+    for item in request.scenario.inputs:
+        require_kind(item.kind)
+        if not Path(item.path).is_file():
+            read_bytes(Path(item.path))
+    Store.open(root, missing_ok=True)
+
+
+def load_flow(flow: str) -> None:
     """What a flow with a gate would wait for later."""
     load_great_expectations()
     import_module(f"capcurve.flows.{flow}")

@@ -46,7 +46,7 @@ def diff(
 
 def export(
     context: typer.Context,
-    year_or_id: SetName,
+    year_or_id: Annotated[str, typer.Argument(help="A year for its official set, or the id of a set or a study.")],
     folder: Annotated[str, typer.Argument(help="A new or empty folder.")],
     public: Annotated[
         bool, typer.Option("--public", help="Leave out confidential inputs, and what would reveal them.")
@@ -54,7 +54,7 @@ def export(
     store: o.StoreOption = None,
     as_json: o.Json = False,
 ) -> None:
-    """Write a copy of a set to hand over."""
+    """Write a copy of a set or a study to hand over."""
     written = capcurve.export(year_or_id, folder, public=public, store=o.store_of(context, store))
     emit(context, {"folder": written}, lambda: str(written))
 

@@ -9,10 +9,22 @@ import typer
 import capcurve
 from capcurve.cli import options as o
 from capcurve.cli.output import emit
+from capcurve.errors import InputError
 
 
 def _files(help_text: str) -> Any:
     return typer.Option(metavar="FILE", help=help_text, show_default=False)
+
+
+def _estimating(help_text: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=help_text, rich_help_panel="Without simulations", show_default=False)
+
+
+def _ratio(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--supply-ratio: '{text}' is not a number. Write it like NYC=1.08.") from None
 
 
 def curve(
@@ -51,9 +63,17 @@ def wsr(
 
 def loe_af(
     context: typer.Context,
-    at_criterion: Annotated[str, _files("Simulated prices at the level of excess.")],
-    as_found: Annotated[str, _files("Simulated prices of the system as found.")],
+    at_criterion: Annotated[str | None, _files("Simulated prices at the level of excess.")] = None,
+    as_found: Annotated[str | None, _files("Simulated prices of the system as found.")] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print a table that a scenario can name as loe_af_table.")] = False,
+    estimate: Annotated[bool, _estimating("Use the price model on the store's data instead.", "--estimate")] = False,
+    year: Annotated[str | None, _estimating("The year whose window to fit. Default: the latest held.")] = None,
+    supply_ratio: Annotated[
+        list[str] | None, _estimating("Summer ICAP over the requirement, such as NYC=1.08. Default: from the store.")
+    ] = None,
+    scenario: Annotated[str | None, _estimating("Its rules and fills count. Its files are not read.")] = None,
+    localities: Annotated[list[str] | None, _estimating("Such as NYC,LI. Default: all.", "--locality")] = None,
+    store: o.StoreOption = None,
     zone: Annotated[str | None, o.reading_option("For files of one zone that do not name it.")] = None,
     time_zone: o.TimeZone = None,
     date_order: o.DateOrder = None,
@@ -63,10 +83,19 @@ def loe_af(
     labels: o.Labels = None,
     as_json: o.Json = False,
 ) -> None:
-    """Compute level-of-excess adjustment factors from two simulations."""
+    """Compute level-of-excess adjustment factors from two simulations, or estimate them."""
     from capcurve.report import terminal
 
-    factors = capcurve.loe_af(at_criterion, as_found, options=o.read_options(context))
+    if estimate and not (at_criterion or as_found):
+        ratios = {name: _ratio(text) for name, text in o.pairs(supply_ratio, "--supply-ratio").items()}
+        where = o.store_of(context, store)
+        factors = capcurve.estimate_loe_af(
+            year, supply_ratios=ratios, scenario=scenario, localities=localities, store=where
+        )
+    elif at_criterion and as_found and not (estimate or year or supply_ratio or scenario or localities):
+        factors = capcurve.loe_af(at_criterion, as_found, options=o.read_options(context))
+    else:
+        raise InputError("Give either --at-criterion and --as-found, or --estimate and its options.")
     emit(context, factors, lambda: terminal.csv(factors) if csv else terminal.loe_factors(factors))
 
 

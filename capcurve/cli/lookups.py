@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from capcurve.store.reader import PublishedSet
 
 
-def _short(path: Path) -> str:
+def short_path(path: Path) -> str:
     text = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
     return f'"{text}"' if " " in text else text
 
@@ -27,15 +27,15 @@ def print_set(context: typer.Context, published: PublishedSet, *, next_steps: bo
     standing = published.role.replace("_", "-") + (
         f", effective {published.effective_date}" if published.effective_date else ""
     )
-    store = f"--store {_short(published.store)}"
+    store = f"--store {short_path(published.store)}"
     year = published.parameters.capability_year if published.role == "official" else published.parameters.id
     where = [
-        f"  {_short(published.folder / 'report.html')}",
-        f"  {_short(published.folder / 'workbook.xlsx')}",
+        f"  {short_path(published.folder / 'report.html')}",
+        f"  {short_path(published.folder / 'workbook.xlsx')}",
         f"  capcurve explain {year} {next(iter(published.parameters.localities))} --depth 2 {store}",
         f'  capcurve sql "select * from net_eas_years" {store}',
     ]
-    tail = "\n".join(["Where to look next", *where]) if next_steps else f"Files: {_short(published.folder)}"
+    tail = "\n".join(["Where to look next", *where]) if next_steps else f"Files: {short_path(published.folder)}"
     emit(context, published.parameters, lambda: sections(terminal.parameter_set(published.parameters, standing), tail))
 
 
@@ -90,9 +90,10 @@ def status(
             for (name, missing, remedy), rows in found.lacking.groupby(["table_name", "missing", "remedy"], sort=False)
         ]
         return sections(
-            f"Store {_short(found.store)} ({found.kind or 'empty'})",
+            f"Store {short_path(found.store)} ({found.kind or 'empty'})",
             terminal.holdings(found.held),
             terminal.frame(found.sets, count=False) if len(found.sets) else "No set is published.",
+            terminal.frame(found.studies, count=False) if len(found.studies) else "",
             (bullets(f"{found.year} still lacks", lacking) or f"{found.year} lacks nothing.") if found.year else "",
         )
 

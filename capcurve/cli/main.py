@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from capcurve.cli import answers, calculators, lookups, market, runs
+from capcurve.cli import answers, calculators, forecasts, lookups, market, runs
 from capcurve.cli import options as o
 from capcurve.cli.output import say, show_progress
 from capcurve.errors import CapcurveError
@@ -29,6 +29,8 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "backfill": runs.backfill,
         "import": runs.import_files,
         "serve": runs.serve,
+        "preview": forecasts.preview,
+        "forecast": forecasts.forecast,
     },
     "Look-ups": {
         "show": lookups.show,

@@ -75,6 +75,11 @@ class CapabilityYear:
         """Index values count only if they were out by this day."""
         return date(self.first - 1, 10, 1)
 
+    @property
+    def due_by(self) -> date:
+        """The day by which its parameters are posted."""
+        return date(self.first - 1, 11, 30)
+
     def window(self, years: int = 3) -> Window:
         """The September-August years that end in the August before the parameters are due."""
         return Window(date(self.first - 1 - years, SEPTEMBER, 1), date(self.first - 1, 8, 31))

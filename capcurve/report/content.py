@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import pandas as pd
 
 from capcurve.model.attribution import KnownCurve
-from capcurve.results import ParameterSet
+from capcurve.results import Forecast, ParameterSet
 
+Record = TypeVar("Record", ParameterSet, Forecast)
 WITHHELD = "withheld"
 _HOURLY = ("dispatch_inputs_hourly", "dispatch_hourly", "battery_hourly", "net_eas_products", "lbmp_intervals")
 _CAPACITY = ("wsr_years", "wsr_months", "wsr_adjustments", "available_icap", "resource_events")
@@ -63,43 +65,40 @@ def known_curves(parameters: ParameterSet) -> dict[tuple[str, str], KnownCurve]:
     }
 
 
-def public_form(content: SetContent, confidential_checksums: Collection[str]) -> SetContent:
-    """Without confidential files and rules, or anything hourly or monthly that would give them away."""
-    parameters = content.parameters
-    secret = [source for source in parameters.sources if source.sha256 in confidential_checksums]
-    kinds, secret_rules = (
-        {source.kind for source in secret},
-        [rule.key for rule in parameters.rules if rule.confidential],
-    )
-    hidden = {table for kind in kinds for table in _REVEALING.get(kind, ())} | set(_HOURLY if secret_rules else ())
+def without_secrets(
+    record: Record, validation: pd.DataFrame, confidential_checksums: Collection[str]
+) -> tuple[Record, pd.DataFrame, list[str]]:
+    """A set or a forecast that names no confidential file and shows no confidential rule; and what was taken out."""
+    secret = [source for source in record.sources if source.sha256 in confidential_checksums]
+    secret_rules = [rule.key for rule in record.rules if rule.confidential]
     blank = dict.fromkeys(("file_name", "sha256", "source_id"), WITHHELD)
-    secret_subjects = {f"{source.kind} from {source.file_name}": source.kind for source in secret}
+    subjects = {f"{source.kind} from {source.file_name}": source.kind for source in secret}
     changes: dict[str, object] = {
-        "sources": [
-            s.model_copy(update={**blank, "confidential": True}) if s in secret else s for s in parameters.sources
-        ],
-        "rules": [r.model_copy(update={"value": f'"{WITHHELD}"'}) if r.confidential else r for r in parameters.rules],
+        "sources": [s.model_copy(update={**blank, "confidential": True}) if s in secret else s for s in record.sources],
+        "rules": [r.model_copy(update={"value": f'"{WITHHELD}"'}) if r.confidential else r for r in record.rules],
         "substitutions": [
-            s.model_copy(update={"subject": secret_subjects.get(s.subject, s.subject)})
-            for s in parameters.substitutions
+            s.model_copy(update={"subject": subjects.get(s.subject, s.subject)}) for s in record.substitutions
         ],
     }
-    validation = content.validation
-    if hidden:
+    if secret or secret_rules:
         # Warnings quote resources and prices.
-        count = len(parameters.warnings)
-        changes["warnings"] = [f"{count} warnings are withheld, since they may quote confidential inputs."] * bool(
-            count
-        )
+        notice = f"{len(record.warnings)} warnings are withheld, since they may quote confidential inputs."
+        changes["warnings"] = [notice] if record.warnings else []
         validation = validation.assign(detail=validation["detail"].where(validation["success"], WITHHELD))
+    kinds = sorted({source.kind for source in secret})
+    return record.model_copy(update=changes), validation, [*(f"the {kind} inputs" for kind in kinds), *secret_rules]
+
+
+def public_form(content: SetContent, confidential_checksums: Collection[str]) -> SetContent:
+    """Without confidential files and rules, or anything hourly or monthly that would give them away."""
+    kinds = {source.kind for source in content.parameters.sources if source.sha256 in confidential_checksums}
+    hidden = {table for kind in kinds for table in _REVEALING.get(kind, ())}
+    hidden |= set(_HOURLY if any(rule.confidential for rule in content.parameters.rules) else ())
+    parameters, validation, secrets = without_secrets(content.parameters, content.validation, confidential_checksums)
     return replace(
         content,
-        parameters=parameters.model_copy(update=changes),
+        parameters=parameters,
         tables={name: rows for name, rows in content.tables.items() if name not in (*hidden, *_RESTATED)},
         validation=validation,
-        withheld=[
-            *(f"the {kind} inputs" for kind in sorted(kinds)),
-            *secret_rules,
-            *sorted(hidden & content.tables.keys()),
-        ],
+        withheld=[*secrets, *sorted(hidden & content.tables.keys())],
     )

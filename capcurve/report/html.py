@@ -32,10 +32,16 @@ def render(template: str, **values: Any) -> bytes:
     return _environment().get_template(template).render(**values).encode()
 
 
-def set_report(content: SetContent) -> bytes:
-    parameters, validation = content.parameters, content.validation
-    factors = content.rows("loe_factors")
+def validation_values(validation: pd.DataFrame) -> dict[str, Any]:
     checks = validation.groupby(["stage", "table_name"], sort=False)["success"].agg(["size", "sum"]).reset_index()
+    return {
+        "checks": [(r.stage, r.table_name, r.size, r.sum) for r in checks.itertuples()],
+        "unmet": validation[~validation["success"]].to_dict("records"),
+    }
+
+
+def set_report(content: SetContent) -> bytes:
+    parameters, factors = content.parameters, content.rows("loe_factors")
     return render(
         "set.html",
         set=parameters,
@@ -52,8 +58,7 @@ def set_report(content: SetContent) -> bytes:
         adjustments=_adjustments(content),
         heat_map=None if factors is None else charts.loe_heat_map(factors),
         net_eas=[_net_eas(content, name) for name, place in parameters.localities.items() if place.net_eas_steps],
-        checks=[(r.stage, r.table_name, r.size, r.sum) for r in checks.itertuples()],
-        unmet=validation[~validation["success"]].to_dict("records"),
+        **validation_values(content.validation),
     )
 
 

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from capcurve.errors import Finding
+from capcurve.report.forecast import figure_tables
 from capcurve.report.terminal import BASIS_MEANS, parameter_rows
-from capcurve.results import ParameterSet
+from capcurve.results import Forecast, ParameterSet
 
 
 def _escaped(text: object) -> str:
@@ -29,6 +30,12 @@ def parameter_set(parameters: ParameterSet) -> str:
             *(f"- {_escaped(s.subject)}: {_escaped(s.detail)}" for s in parameters.substitutions),
         ]
     )
+
+
+def forecast(found: Forecast) -> str:
+    tables = [f"## {title}\n\n{table(*content)}" for title, content in figure_tables(found).items()]
+    heading = f"Study {found.id}. Basis: {found.basis} ({BASIS_MEANS[found.basis]})."
+    return "\n\n".join([f"# {found.title}", heading, *tables])
 
 
 def validation(findings: Sequence[Finding]) -> str:

@@ -135,7 +135,8 @@ def wsr(results: Mapping[str, WsrResult]) -> str:
 def loe_factors(factors: pd.DataFrame) -> str:
     wide = factors.pivot(index=["zone", "period"], columns="month", values="factor")
     rows = [(*key, *("-" if pd.isna(f) else f"{f:.3f}" for f in values)) for key, *values in wide.itertuples()]
-    return table(["Zone", "Period", *(pd.Timestamp(2000, month, 1).month_name()[:3] for month in wide.columns)], rows)
+    headers = ["Zone", "Period", *(pd.Timestamp(2000, month, 1).month_name()[:3] for month in wide.columns)]
+    return sections(f"Basis: {factors['basis'].iloc[0]}" if "basis" in factors else "", table(headers, rows))
 
 
 def net_eas(result: NetEas) -> str:

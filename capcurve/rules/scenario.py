@@ -19,6 +19,7 @@ from capcurve.rules.keys import checked, flatten
 from capcurve.rules.resets import Rule, Status
 
 FORECAST = "forecast."
+_FORECAST_KINDS = ("prices", "reserves", "fuel", "emissions")
 
 
 class ReadOptions(Parameters):
@@ -115,6 +116,8 @@ def load_scenario(file: PathLike | None) -> Scenario:
     path = Path(file)
     declared = validated(_File, read_toml(path), str(path))
     require_known_fills(declared.gaps, str(path))
+    if wrong := [item.kind for item in declared.inputs if item.forecast and item.kind not in _FORECAST_KINDS]:
+        raise InputError(f"{path}: `forecast = true` is for {', '.join(_FORECAST_KINDS)}. Remove it from {wrong[0]}.")
     rules = [_rule(dotted, item, path) for dotted, item in flatten(declared.rules)]
     inputs = [item.model_copy(update={"path": str(path.parent / item.path)}) for item in declared.inputs]
     source = declared.source

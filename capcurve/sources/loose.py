@@ -31,21 +31,30 @@ class LooseTables:
         rows = pd.concat(self._pieces[table], ignore_index=True) if table in self._pieces else contract(table).empty()
         return rows if zones is None else rows[rows["zone"].isin(zones)]
 
+    def require_agreement(self, files: str) -> None:
+        for name in self._pieces:
+            self._pieces[name] = [_agreed(name, self.read(name), files)]
+
+
+def _agreed(table: str, rows: pd.DataFrame, files: str) -> pd.DataFrame:
+    """Each row once. Files that disagree are refused, since neither is the newer."""
+    key, rows = list(contract(table).key), rows.drop_duplicates()
+    if (clashing := rows.duplicated(key)).any():
+        what = ", ".join(map(str, rows[clashing.to_numpy()][key].iloc[0]))
+        raise InputError(f"{files} give two values for {what}. Leave out the wrong file.")
+    return rows
+
 
 def read_files(kind: str, files: Sequence[PathLike], options: ReadOptions, notes: list[str]) -> dict[str, pd.DataFrame]:
-    """Several files as one set of tables. Files that disagree are refused, since neither is the newer."""
+    """Several files as one set of tables."""
     reading = Reading()
     for file in files:
         reading.add(read_file(kind, str(file), read_bytes(Path(file)), options))
     notes += reading.notes
     tables = {}
     for name, rows in reading.tables.items():
-        key = list(contract(name).key)
-        rows = rows.drop_duplicates() if len(files) > 1 else rows
-        if len(files) > 1 and (clashing := rows.duplicated(key)).any():
-            what = ", ".join(map(str, rows[clashing.to_numpy()][key].iloc[0]))
-            raise InputError(f"The {kind} files give two values for {what}. Leave out the wrong file.")
-        tables[name] = rows.sort_values(key, ignore_index=True)
+        rows = _agreed(name, rows, f"The {kind} files") if len(files) > 1 else rows
+        tables[name] = rows.sort_values(list(contract(name).key), ignore_index=True)
     return tables
 
 

@@ -18,7 +18,7 @@ from capcurve.config import PathLike
 from capcurve.contracts import contract
 from capcurve.errors import InputError, did_you_mean
 from capcurve.model.calendar import CapabilityYear
-from capcurve.results import ParameterSet
+from capcurve.results import FORECAST_FILE, Forecast, ParameterSet
 from capcurve.store.atomic import sha256
 from capcurve.store.catalog import Catalog, Role, SetEntry, StoredFile, read_catalog
 
@@ -132,8 +132,14 @@ class Store:
             raise InputError(f"Study {study_id} has no table '{name}'. {did_you_mean(name, names)}")
         return contract(name).to_frame(read_parquet(self.root, files[f"tables/{name}.parquet"]))
 
-    def validation_of(self, set_id: str) -> pd.DataFrame:
-        file = self.catalog.validations[self.catalog.sets[set_id].run_id]
+    def forecast(self, study_id: str) -> Forecast:
+        return Forecast.model_validate_json(
+            checked_bytes(self.root, self.catalog.studies[study_id].files[FORECAST_FILE])
+        )
+
+    def validation_of(self, set_or_study_id: str) -> pd.DataFrame:
+        entry = self.catalog.sets.get(set_or_study_id) or self.catalog.studies[set_or_study_id]
+        file = self.catalog.validations[entry.run_id]
         return contract("validation_results").to_frame(read_parquet(self.root, file))
 
     def official(self, year: CapabilityYear) -> PublishedSet | None:
@@ -153,6 +159,8 @@ class Store:
     def find_id(self, year_or_id: str | None) -> str:
         """A year's official set, a set by the start of its id, or else the latest year's official set."""
         sets, terms = self.catalog.sets, self.catalog.terms
+        if study := self.catalog.studies.get(year_or_id or ""):
+            raise InputError(f"{year_or_id} is a study, not a set. Its report is in {self.root / study.folder}.")
         if not sets:
             raise InputError(f"The store {self.root} has no published set. Run `capcurve update`.")
         if year_or_id is None:

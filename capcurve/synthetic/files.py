@@ -12,7 +12,8 @@ from capcurve.model.calendar import CapabilityYear
 from capcurve.model.escalation import COMPONENTS
 from capcurve.rules.book import RuleBook
 from capcurve.sources.files import SYNTHETIC_MARKER
-from capcurve.synthetic import tables
+from capcurve.sources.outlooks import HENRY_HUB
+from capcurve.synthetic import outlooks, tables
 from capcurve.synthetic.market import market_year
 from capcurve.synthetic.nyiso_files import monthly_zips
 
@@ -38,26 +39,32 @@ def write_sample(folder: Path, year: CapabilityYear, seed: int) -> Path:
     return folder / SCENARIO_FILE
 
 
+def _made_up(key: str, value: float) -> str:
+    return f'{key} = {{ value = {value}, source = "Made up for this sample" }}'
+
+
 def _files(year: CapabilityYear, seed: int) -> list[tuple[str, bytes]]:
     """The scenario comes last, so that a folder that has one is whole."""
     window, rules = year.window(), RuleBook(year).general()
     markets = [market_year(first, seed) for first in range(window.start.year, window.end.year)]
-    fuel = pd.concat(market.fuel for market in markets).round(3).rename_axis("date").reset_index()
-    fuel = fuel.melt("date", var_name="hub", value_name="price_usd_per_mmbtu")
+    daily = pd.concat(market.fuel for market in markets).round(3).rename_axis("date")
+    fuel = daily.reset_index().melt("date", var_name="hub", value_name="price_usd_per_mmbtu")
     fuel.insert(1, "fuel", fuel["hub"].eq("oil").map({True: "oil", False: "gas"}))
     events = tables.events(window, seed)
     icap = tables.available_icap(window, events, seed)
     events = events[events["first_month"] >= pd.Timestamp(window.start)]
+    indices = [tables.index_series(rules[f"{name}_series"], step, window, seed) for name, step in COMPONENTS.items()]
     own = {
         "fuel": fuel.replace({"hub": {"oil": "New York Harbor"}}),
         "emissions": tables.co2_prices(window, seed),
         "icap": icap.assign(month=icap["month"].dt.strftime("%Y-%m")),
         "events": events.assign(first_month=events["first_month"].dt.strftime("%Y-%m")),
         "auction": tables.spot_prices(icap),
-        "indices": pd.concat(
-            tables.index_series(rules[f"{component}_series"], frequency, window, seed)
-            for component, frequency in COMPONENTS.items()
-        ),
+        "indices": pd.concat([*indices, outlooks.inflation_survey(rules["forecast.inflation_series"], window, seed)]),
+        "load": pd.concat(market.load_mw for market in markets).round(1).reset_index(),
+        "futures": outlooks.gas_futures(daily[HENRY_HUB]),
+        "peaks": outlooks.peak_forecasts(window),
+        "resources": outlooks.resources(year),
     }
     scenario = [
         f"# Synthetic inputs for {year}. Run: capcurve update {year} --scenario {SCENARIO_FILE}",
@@ -65,9 +72,17 @@ def _files(year: CapabilityYear, seed: int) -> list[tuple[str, bytes]]:
         "synthetic = true",
         'source = "."',
         *(f'\n[[inputs]]\nkind = "{kind}"\npath = "{kind}.csv"' for kind in own),
+        "\n[rules]",
+        f'forecast.posted_year = "{year}"',
     ]
     if rules["formula"] == "seasonal" and rules.find("summer_risk_share") is None:
-        scenario.append('\n[rules]\nsummer_risk_share = { value = 0.62, source = "Made up for this sample" }')
+        scenario.append(_made_up("summer_risk_share", 0.62))
+    for locality, share in outlooks.REQUIREMENT_SHARES.items():
+        scenario += [
+            f"\n[rules.locality.{locality}]",
+            _made_up("forecast.requirement_share", share),
+            _made_up("forecast.posted_net_eas_usd_per_kw_year", outlooks.POSTED_NET_EAS_USD_PER_KW_YEAR[locality]),
+        ]
     return [
         *(file for market in markets for file in monthly_zips(market)),
         *(

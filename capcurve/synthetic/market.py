@@ -25,16 +25,17 @@ class _Zone:
     night_heat_rate: float
     peak_heat_rate: float
     spike_scale: float
+    peak_mw: float
 
 
 ZONES = {
-    "C": _Zone(0.5, 5.0, 17.0, 0.8),
-    "F": _Zone(1.0, 6.4, 17.0, 0.9),
-    "G": _Zone(0.9, 6.4, 17.5, 0.9),
-    "J": _Zone(0.9, 6.6, 20.5, 1.1),
-    "K": _Zone(1.0, 7.0, 24.0, 1.6),
+    "C": _Zone(0.5, 5.0, 17.0, 0.8, 2_800),
+    "F": _Zone(1.0, 6.4, 17.0, 0.9, 2_350),
+    "G": _Zone(0.9, 6.4, 17.5, 0.9, 2_250),
+    "J": _Zone(0.9, 6.6, 20.5, 1.1, 11_300),
+    "K": _Zone(1.0, 7.0, 24.0, 1.6, 5_300),
 }
-HUB_EXPOSURE = {"TETCO M3": 0.6, "Iroquois Zone 2": 1.0, "Transco Zone 6": 0.9}
+HUB_EXPOSURE = {"TETCO M3": 0.6, "Iroquois Zone 2": 1.0, "Transco Zone 6": 0.9, "Henry Hub": 0.0}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class MarketYear:
 
     hours: pd.DatetimeIndex
     fuel: pd.DataFrame
+    load_mw: pd.DataFrame
     day_ahead: dict[str, Floats]
     real_time: dict[str, Floats]
     day_ahead_reserve: dict[str, Floats]
@@ -93,7 +95,8 @@ def market_year(first: int, seed: int) -> MarketYear:
         return np.convolve(starts, [1.0, 0.7, 0.3])[:steps]
 
     shortage = spikes(0.0006 + 0.012 * step_load**2, 170)
-    year = MarketYear(hours, fuel.assign(oil=oil), {}, {}, {}, {})
+    load_mw = pd.DataFrame({name: zone.peak_mw * (0.55 + 0.43 * load) for name, zone in ZONES.items()}, hours)
+    year = MarketYear(hours, fuel.assign(oil=oil), load_mw, {}, {}, {}, {})
     for name, zone in ZONES.items():
         marginal_fuel = np.minimum(base_gas + zone.gas_exposure * gas_premium, oil + 2)[day_of_hour] + 0.4
         heat_rate = zone.night_heat_rate + zone.peak_heat_rate * load * (0.2 + 1.3 * load)

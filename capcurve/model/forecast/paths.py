@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from capcurve.model.calendar import HOUR, clock_time
-from capcurve.model.forecast.draws import Draws, Positions, Timeline
-from capcurve.model.forecast.regression import COLD_MONTHS, PriceModel, squeezed, stretched
+from capcurve.model.forecast.draws import Draws, Positions, Timeline, draw
+from capcurve.model.forecast.drivers import gas_paths, load_scales
+from capcurve.model.forecast.regression import COLD_MONTHS, PriceModel, fit, squeezed, stretched
 from capcurve.model.kernel import Floats
 from capcurve.model.loe_af import PeakHours, factors_from_simulations
 
@@ -41,7 +42,7 @@ class PricePaths:
         load_scales: Floats,
         price_volatility: float,
     ) -> None:
-        self._model, self._timeline, self._draws, self._gas = model, timeline, draws, gas_usd_per_mmbtu
+        self.model, self._timeline, self._draws, self._gas = model, timeline, draws, gas_usd_per_mmbtu
         self._load_scales, self._price_volatility = load_scales[timeline.day_of_hour], price_volatility
         self._past = {name: history[name].to_numpy(float) for name in history.select_dtypes("float")}
         self._is_cold = clock_time(history.index).month.isin(COLD_MONTHS)
@@ -52,7 +53,7 @@ class PricePaths:
         return len(self._gas)
 
     def path(self, number: int) -> Path:
-        timeline, model = self._timeline, self._model
+        timeline, model = self._timeline, self.model
         analog = timeline.analog_hours(self._draws.analog_days[number])
         past = {name: values[analog] for name, values in self._past.items()}
         gas, load_mw = self._gas[number, timeline.day_of_hour], past["load_mw"] * self._load_scales
@@ -68,6 +69,31 @@ class PricePaths:
             return Path(frame, None)
         swing = np.exp(shift * model.equations["real_time_lbmp"].coefficient("day_ahead_lbmp"))
         return Path(frame, self._intervals.moved(analog, frame[_REAL_TIME], swing))
+
+
+def price_paths(
+    history: Path,
+    future: pd.DatetimeIndex,
+    *,
+    monthly_gas_usd_per_mmbtu: pd.Series,
+    peaks_mw: pd.Series,
+    gas_volatility: float | None,
+    price_volatility: float,
+    paths: int,
+    seed: int,
+) -> PricePaths:
+    """Fit the model and draw. Zones with the same hours and seed get the same weather and the same walks."""
+    past, timeline = history.prices, Timeline(history.prices.index, future)
+    draws, daily_gas = draw(timeline, paths, seed), past["gas_usd_per_mmbtu"].to_numpy(float)[timeline.first_hours]
+    futures = monthly_gas_usd_per_mmbtu.reindex(timeline.months).to_numpy(float)
+    gas = gas_paths(daily_gas, futures, timeline, draws, gas_volatility)
+    scales = load_scales(past["load_mw"], peaks_mw, timeline.days)
+    return PricePaths(fit(past), past, history.intervals, timeline, draws, gas, scales, price_volatility)
+
+
+def monthly_means(prices: pd.DataFrame) -> pd.DataFrame:
+    months = clock_time(prices.index).to_numpy("datetime64[M]").astype("datetime64[us]")
+    return prices.select_dtypes("float").groupby(months).mean()
 
 
 def _shifted_prices(model: PriceModel, past: dict[str, Floats], day_ahead_shift: Floats) -> dict[str, Floats]:

@@ -1,0 +1,103 @@
+"""What was expected on the day: gas futures, peak loads, inflation and the list of resources."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from capcurve.annual.hourly import HourlyPrices, hub_key
+from capcurve.annual.inputs import Inputs
+from capcurve.checks import outlooks as expect
+from capcurve.checks.needs import Need
+from capcurve.model.calendar import Window
+from capcurve.model.forecast.drivers import monthly_basis
+from capcurve.model.forecast.inflation import SURVEY_LAG_MONTHS, last_start_published
+from capcurve.outlook.as_of import AsOf
+from capcurve.rules.scenario import GapPolicy
+from capcurve.sources.outlooks import HENRY_HUB
+
+# Quotes from month ends are enough.
+FUTURES_MAX_AGE_DAYS = 35
+_SURVEY_MAX_AGE_MONTHS = 12
+_SEASON_STARTS = {"summer": 5, "winter": 11}
+
+
+def monthly_gas(
+    inputs: Inputs,
+    store: AsOf,
+    hub: str,
+    past_usd_per_mmbtu: pd.Series,
+    ahead: Window,
+    max_days_covered: int,
+    gaps: Mapping[str, GapPolicy],
+) -> pd.Series:
+    """The hub's own futures, or else Henry Hub's plus the past difference between the two in that month."""
+    oldest: date = (pd.Timestamp(ahead.start) - pd.Timedelta(days=1 + FUTURES_MAX_AGE_DAYS)).date()
+    quotes = store.read("gas_futures")
+    quotes = quotes[quotes["trade_date"] >= pd.Timestamp(oldest)]
+    keys = quotes["hub"].map(hub_key)
+    quoted = hub if (keys == hub_key(hub)).any() or not (keys == hub_key(HENRY_HUB)).any() else HENRY_HUB
+    quotes = quotes[(keys == hub_key(quoted)) & quotes["delivery_month"].isin(ahead.months())]
+    quotes = quotes.sort_values(["trade_date", "hub"]).drop_duplicates("delivery_month", keep="last")
+    inputs.draw_on("gas_futures", quotes)
+    inputs.pin("gas_futures", quotes)
+    prices = quotes.set_index("delivery_month")["price_usd_per_mmbtu"].reindex(ahead.months())
+    remedy = f"Run `capcurve import futures` with that hub's or {HENRY_HUB}'s, traded from {oldest} to {store.day}"
+    prices, _ = inputs.fill(Need("gas_futures", quoted, "month", prices, remedy, "futures"), gaps)
+    if quoted != hub:
+        hourly = HourlyPrices(store, past_usd_per_mmbtu.index, [], gaps, inputs)
+        basis = monthly_basis(past_usd_per_mmbtu, hourly.fuel("gas", HENRY_HUB, max_days_covered)[0])
+        prices = prices + basis.reindex(prices.index.month).to_numpy()
+        inputs.substitute(f"gas_futures, {hub}", f"{HENRY_HUB}'s serve, plus each month's past mean difference.")
+    inputs.extra_suites += expect.gas_suites(hub, prices)
+    return prices
+
+
+def peaks_mw(inputs: Inputs, store: AsOf, area: str, seasons: pd.MultiIndex) -> pd.Series:
+    """The latest forecast of each of `seasons`, which are pairs of season and year."""
+    rows = store.read("peak_load_forecasts")
+    rows = rows[(rows["area"] == area) & pd.MultiIndex.from_frame(rows[["season", "year"]]).isin(seasons)]
+    rows = rows.sort_values("known_on").drop_duplicates(["season", "year"], keep="last")
+    inputs.draw_on("peak_load_forecasts", rows)
+    inputs.pin("peak_load_forecasts", rows)
+    peaks = rows.set_index(["season", "year"])["peak_mw"].reindex(seasons)
+    starts = pd.DatetimeIndex([pd.Timestamp(year, _SEASON_STARTS[season], 1) for season, year in seasons])
+    remedy = f"Run `capcurve import peaks` with a forecast, known by {store.day}, of the seasons that start then."
+    need = Need("peak_load_forecasts", area, "period", peaks.set_axis(starts), remedy)
+    if earlier := inputs.needs.get((need.table_name, need.subject)):
+        need = replace(need, values=need.values.combine_first(earlier.values))
+    inputs.need(need)
+    return peaks
+
+
+def surveyed_inflation(inputs: Inputs, store: AsOf, series: str) -> float:
+    """The last ten-year forecast that was out, as a share a year; NaN if none is held."""
+    due = last_start_published(store.day, SURVEY_LAG_MONTHS).to_period("Q").start_time
+    rows = store.read("cost_indices")
+    recent = rows["period_start"].between(due - pd.DateOffset(months=_SURVEY_MAX_AGE_MONTHS), due)
+    rows = rows[(rows["series"] == series) & recent].sort_values("period_start").tail(1)
+    inputs.draw_on("cost_indices", rows)
+    inputs.pin("cost_indices", rows)
+    percent = rows["index_value"].mean()
+    remedy = (
+        "Run `capcurve import indices` with the median ten-year CPI forecast of the Survey of Professional "
+        "Forecasters, or give forecast.inflation in a scenario."
+    )
+    inputs.need(Need("cost_indices", f"{series} (survey)", "period", pd.Series([percent], [due]), remedy))
+    if len(rows):
+        inputs.extra_suites.append(expect.inflation_suite(series, percent))
+        if (held := rows["period_start"].iloc[0]) < due:
+            detail = f"The survey of {due.to_period('Q')} is not held, so that of {held.to_period('Q')} serves."
+            inputs.substitute(series, detail)
+    return float(percent / 100)
+
+
+def listed_resources(inputs: Inputs, store: AsOf) -> pd.DataFrame:
+    """Each resource as it was last known."""
+    rows = store.read("capacity_resources").sort_values("known_on").drop_duplicates(["resource", "zone"], keep="last")
+    inputs.draw_on("capacity_resources", rows)
+    inputs.pin("capacity_resources", rows)
+    return inputs.table("capacity_resources")

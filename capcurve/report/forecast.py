@@ -1,0 +1,208 @@
+"""A forecast or a preview for people: its tables of text, its report, and its public form."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from capcurve.model.calendar import SEASONS
+from capcurve.report import fans, terminal
+from capcurve.report.content import without_secrets
+from capcurve.report.text import bullets, paragraph, sections, table
+from capcurve.results import FORECAST_FILE, Estimate, Forecast, ForecastYear, Range
+
+Table = tuple[list[str], list[list[str]]]
+
+_PRICES = ("forecast_prices_monthly", "forecast_path_hourly", "price_model_coefficients", "price_model_diagnostics")
+# By kind of input, the tables that hold it or from which it could be worked out.
+_REVEALING = {
+    **dict.fromkeys(("prices", "reserves", "fuel", "futures", "load"), _PRICES),
+    "peaks": ("forecast_path_hourly", "forecast_spot_prices"),
+    "resources": ("forecast_resources", "forecast_spot_prices"),
+}
+
+
+@dataclass(frozen=True)
+class ForecastContent:
+    """A table that is empty or withheld is absent."""
+
+    forecast: Forecast
+    tables: dict[str, pd.DataFrame]
+    validation: pd.DataFrame
+    withheld: list[str] = field(default_factory=list)
+
+
+def public_form(content: ForecastContent, confidential_checksums: Collection[str]) -> ForecastContent:
+    """The tests always go, marked or not: they show a facility's own costs."""
+    kinds = {source.kind for source in content.forecast.sources if source.sha256 in confidential_checksums}
+    hidden = {"mitigation_tests", *(name for kind in kinds for name in _REVEALING.get(kind, ()))}
+    forecast, validation, secrets = without_secrets(content.forecast, content.validation, confidential_checksums)
+    emptied = {"mitigation_tests": [], **({"spot_prices": []} if "forecast_spot_prices" in hidden else {})}
+    return replace(
+        content,
+        forecast=forecast.model_copy(update=emptied),
+        tables={name: rows for name, rows in content.tables.items() if name not in hidden},
+        validation=validation,
+        withheld=[*secrets, *sorted(hidden & content.tables.keys())],
+    )
+
+
+def _between(found: Range | None) -> str:
+    return f"{found.p10:.2f} to {found.p90:.2f}" if found else "-"
+
+
+def _estimate_rows(estimates: list[Estimate | None]) -> Iterator[list[str]]:
+    def ranged(label: str, values: list[float | None], name: str) -> Iterator[list[str]]:
+        yield [label, *("-" if value is None else f"{value:.2f}" for value in values)]
+        if any(each and each.ranges for each in estimates):
+            yield [
+                "  10% to 90%",
+                *(_between(each and each.ranges and getattr(each.ranges, name)) for each in estimates),
+            ]
+
+    name = "net_eas_usd_per_kw_year"
+    yield from ranged("Net EAS, $/kW-year", [each and each.net_eas_usd_per_kw_year for each in estimates], name)
+    one_curve = all(each is None or each.formula == "annual" for each in estimates)
+    for season in SEASONS[: 1 if one_curve else 2]:
+        points = [each and each.season(season).reference_point_usd_per_kw_month for each in estimates]
+        label = f"{'Yearly' if one_curve else season.title()} reference point, $/kW-month"
+        yield from ranged(label, points, f"{season}_reference_point_usd_per_kw_month")
+
+
+def year_tables(year: ForecastYear) -> dict[str, Table]:
+    """By title."""
+    places = list(year.localities.values())
+    headers = ["Per kW of ICAP", *year.localities]
+    rows = [
+        ["Gross CONE, $/kW-year", *(f"{p.gross_cone_usd_per_kw_year:.2f}" for p in places)],
+        ["Winter-to-summer ratio", *(f"{p.wsr:.4f}" for p in places)],
+        *_estimate_rows(list(places)),
+    ]
+    if any(p.collar and p.collar.binds for p in places):
+        free = (f"{p.collar.uncollared_usd_per_kw_month:.2f}" if p.collar and p.collar.binds else "-" for p in places)
+        rows.append(["Reference point before the collar", *free])
+    known = f"window {year.window.start} to {year.window.end}, {year.actual_share:.0%} of it past"
+    found = {f"{year.capability_year}: {known}": (headers, rows)}
+    if year.anchored:
+        pairs = [(year.anchored.get(name), place) for name, place in year.localities.items()]
+        change = (a and p.net_eas_usd_per_kw_year - a.modelled_then_usd_per_kw_year for a, p in pairs)
+        found[f"{year.capability_year}, anchored on the last posted net EAS"] = (
+            headers,
+            [
+                ["Posted for", *(a.posted_year if a else "-" for a, _ in pairs)],
+                ["Posted net EAS", *(f"{a.posted_net_eas_usd_per_kw_year:.2f}" if a else "-" for a, _ in pairs)],
+                ["Modelled change since", *("-" if usd is None else f"{usd:+.2f}" for usd in change)],
+                *_estimate_rows([anchored for anchored, _ in pairs]),
+            ],
+        )
+    return found
+
+
+def market_tables(forecast: Forecast) -> dict[str, Table]:
+    """Spot prices and tests, by title."""
+    found: dict[str, Table] = {}
+    if forecast.spot_prices:
+        prices = pd.DataFrame(forecast.spot_prices)
+        means = prices.pivot_table("price_usd_per_kw_month", "capability_year", "locality", sort=False)
+        rows = [[year, *(f"{usd:.2f}" for usd in values)] for year, *values in means.itertuples()]
+        found["Mean spot price, $/kW-month of ICAP (assumed rules)"] = (["Year", *means.columns], rows)
+
+    def part(test: Mapping[str, float], name: str) -> str:
+        price, threshold = (test[f"part_{name}_{each}_usd_per_kw_month"] for each in ("price", "threshold"))
+        return f"{price:.2f} {'>' if test[f'passes_part_{name}'] else '≤'} {threshold:.2f}"
+
+    if forecast.mitigation_tests:
+        found["Mitigation tests: price against threshold, $/kW-month of ICAP (assumed rules)"] = (
+            ["Examined facility", "Locality", "Part A", "Part B", "Outcome", "Exempt on"],
+            [
+                [
+                    test["resource"],
+                    test["locality"],
+                    part(test, "a"),
+                    part(test, "b"),
+                    "exempt"
+                    if test["exempt"]
+                    else f"floor of {test['offer_floor_usd_per_kw_month']:.2f} in {test['entry_year']}",
+                    "-" if (share := test["exempt_share_of_paths"]) is None else f"{share:.0%} of paths",
+                ]
+                for test in forecast.mitigation_tests
+            ],
+        )
+    return found
+
+
+def figure_tables(forecast: Forecast) -> dict[str, Table]:
+    found = {title: each for year in forecast.years for title, each in year_tables(year).items()}
+    return found | market_tables(forecast)
+
+
+def grounds(forecast: Forecast) -> str:
+    parts = [f"Actual prices through {forecast.actual_through}", f"rules of {forecast.rules_year}"]
+    parts += [] if forecast.inflation is None else [f"inflation of {forecast.inflation:.2%} a year"]
+    parts += [f"{forecast.paths:,} paths from seed {forecast.seed}"] if forecast.paths > 1 else []
+    return "; ".join(parts)
+
+
+def as_text(forecast: Forecast) -> str:
+    return sections(
+        f"{forecast.title}: study {forecast.id} (never official)\n"
+        f"Basis: {forecast.basis} ({terminal.BASIS_MEANS[forecast.basis]})\n{paragraph(grounds(forecast))}",
+        *(f"{title}\n{table(*content)}" for title, content in figure_tables(forecast).items()),
+        bullets("Substitutions", (f"{s.subject}: {s.detail}" for s in forecast.substitutions)),
+        bullets("Warnings", forecast.warnings),
+    )
+
+
+def _report(content: ForecastContent) -> bytes:
+    from capcurve.report.html import render, validation_values
+
+    forecast, tables = content.forecast, content.tables
+
+    def by_locality(name: str) -> list[tuple[str, pd.DataFrame]]:
+        return list(tables[name].groupby("locality", sort=False)) if name in tables else []
+
+    fits, resources = (tables.get(name, pd.DataFrame()) for name in ("price_model_diagnostics", "forecast_resources"))
+    notable = (
+        resources[(resources["status"] != "existing") | (resources["months_in_supply"] < 12)]
+        if len(resources)
+        else resources
+    )
+    return render(
+        "forecast.html",
+        forecast=forecast,
+        grounds=grounds(forecast),
+        tables=figure_tables(forecast),
+        withheld=content.withheld,
+        spreads=[
+            fans.net_eas(name, rows) for name, rows in by_locality("forecast_net_eas_paths") if forecast.paths > 1
+        ],
+        prices=[each for name, rows in by_locality("forecast_prices_monthly") for each in fans.prices(name, rows)],
+        spot=[fans.spot(name, rows) for name, rows in by_locality("forecast_spot_prices")],
+        fits=[
+            (
+                f"{r.locality} (zone {r.zone}), {r.equation}",
+                f"{r.history_start:%Y-%m} to {r.history_end:%Y-%m}",
+                f"{r.hours:,}",
+                *(
+                    f"{x:.2f}"
+                    for x in (r.r_squared, r.residual_standard_deviation, r.residual_autocorrelation_24_hours)
+                ),
+            )
+            for r in fits.itertuples()
+        ],
+        resources=[
+            (*key, f"{rows['summer_mw'].iloc[0]:,.1f}", " / ".join(map(str, rows["months_in_supply"])))
+            for key, rows in (notable.groupby(["resource", "zone", "status"]) if len(notable) else [])
+        ],
+        **validation_values(content.validation),
+    )
+
+
+def readable_files(content: ForecastContent) -> dict[str, bytes]:
+    return {
+        FORECAST_FILE: content.forecast.model_dump_json(indent=2).encode() + b"\n",
+        "curves.csv": terminal.csv(content.tables["forecast_curves"]).encode() + b"\n",
+        "report.html": _report(content),
+    }
