@@ -40,12 +40,15 @@ real-data: env
 	$(IMPORT) fuel "$(DATA)/fuel/ulsd_ny_harbor_daily.csv" --fuel oil --hub "New York Harbor" --dated-by trade_day
 	$(IMPORT) emissions "$(DATA)/fuel/rggi_auctions.csv" --pollutant co2
 	$(IMPORT) indices "$(DATA)/indices/GDPDEF.csv"
+	$(IMPORT) load "$(DATA)/load/nyiso_zonal_load_hourly_2013_2021.parquet"
 
 real: real-data
 	$(BIN)/capcurve update 2020/21 --scenario data/examples/real-2020-21.toml --store "$(STORE)"
 	$(BIN)/python benchmarks/battery_2024.py "$(DATA)"
+	$(BIN)/python benchmarks/forecast_backtest.py "$(STORE)"
 
 # The model beside NYISO's published figures; docs/verification.md holds the output.
-compare: env
+compare: real-data
 	@$(BIN)/python benchmarks/june_2016.py "$(DATA)"
 	@$(BIN)/python benchmarks/hurdle.py "$(DATA)"
+	@$(BIN)/python benchmarks/loe_af_estimate.py "$(STORE)"

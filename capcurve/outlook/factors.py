@@ -62,7 +62,7 @@ def estimate_factors(
 
 
 def _require_usable(inputs: Inputs) -> None:
-    """A calculator has no gate, so it holds the inputs to their contracts itself. Only energy prices, gas and load count."""
+    """A calculator has no gate, so it holds the inputs to their contracts itself. Reserve prices play no part."""
     problems = []
     for need in (need for need in inputs.needs.values() if need.gap_series != "reserves"):
         if gaps := need.describe_gaps():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capcurve.model.calendar import SEASONS, CapabilityYear, Window, is_summer
+from capcurve.model.calendar import SEASONS, CapabilityYear, Season, Window, is_summer
 from capcurve.model.curve import price_at
 from capcurve.model.forecast.mitigation import Determination, determination, nested_prices
 from capcurve.model.forecast.resources import in_market, supply_mw
@@ -53,21 +53,11 @@ class Spot:
         return [estimate.central, *estimate.by_path * (paths // len(estimate.by_path))]
 
     def _own_prices(self, name: str) -> Floats:
-        def price(curve: LocalityParameters, summer: bool, supply_ratio: float) -> float:
-            own = curve.summer if summer else curve.winter
-            point, top = max(own.reference_point_usd_per_kw_month, 0.0), own.max_price_usd_per_kw_month
-            return price_at(supply_ratio, point, top, curve.zero_crossing_ratio)
-
-        months = zip(self._year_of_month, is_summer(self._months.month), self._supply_mw[name], strict=True)
-        return np.transpose(
-            [
-                [
-                    price(curve, summer, mw / self._known.requirements_mw[name][year])
-                    for curve in self._curves(name, year)
-                ]
-                for year, summer, mw in months
-            ]
-        )
+        columns = []
+        for year, (month, mw) in zip(self._year_of_month, self._supply_mw[name].items(), strict=True):
+            season, ratio = SEASONS[not is_summer([month.month])[0]], mw / self._known.requirements_mw[name][year]
+            columns.append([_price(curve, season, ratio) for curve in self._curves(name, year)])
+        return np.transpose(columns)
 
     def _resources(self, year: CapabilityYear) -> pd.DataFrame:
         present = self._present[year.days.months()]
@@ -118,3 +108,9 @@ class Spot:
             entry_year=entry,
             inflation=self._known.inflation or 0.0,
         )
+
+
+def _price(curve: LocalityParameters, season: Season, supply_ratio: float) -> float:
+    own = curve.season(season)
+    point = max(own.reference_point_usd_per_kw_month, 0.0)
+    return price_at(supply_ratio, point, own.max_price_usd_per_kw_month, curve.zero_crossing_ratio)

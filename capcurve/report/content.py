@@ -9,7 +9,7 @@ from typing import TypeVar
 import pandas as pd
 
 from capcurve.model.attribution import KnownCurve
-from capcurve.results import Forecast, ParameterSet
+from capcurve.results import Forecast, ParameterSet, UsedSource
 
 Record = TypeVar("Record", ParameterSet, Forecast)
 WITHHELD = "withheld"
@@ -69,8 +69,8 @@ def without_secrets(
     record: Record, validation: pd.DataFrame, confidential_checksums: Collection[str]
 ) -> tuple[Record, pd.DataFrame, list[str]]:
     """A set or a forecast that names no confidential file and shows no confidential rule; and what was taken out."""
-    secret = [source for source in record.sources if source.sha256 in confidential_checksums]
-    secret_rules = [rule.key for rule in record.rules if rule.confidential]
+    secret: list[UsedSource] = [source for source in record.sources if source.sha256 in confidential_checksums]
+    secret_rules: list[str] = [rule.key for rule in record.rules if rule.confidential]
     blank = dict.fromkeys(("file_name", "sha256", "source_id"), WITHHELD)
     subjects = {f"{source.kind} from {source.file_name}": source.kind for source in secret}
     changes: dict[str, object] = {
@@ -85,8 +85,8 @@ def without_secrets(
         notice = f"{len(record.warnings)} warnings are withheld, since they may quote confidential inputs."
         changes["warnings"] = [notice] if record.warnings else []
         validation = validation.assign(detail=validation["detail"].where(validation["success"], WITHHELD))
-    kinds = sorted({source.kind for source in secret})
-    return record.model_copy(update=changes), validation, [*(f"the {kind} inputs" for kind in kinds), *secret_rules]
+    files = sorted({f"the {source.kind} inputs" for source in secret})
+    return record.model_copy(update=changes), validation, [*files, *secret_rules]
 
 
 def public_form(content: SetContent, confidential_checksums: Collection[str]) -> SetContent:

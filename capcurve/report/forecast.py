@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 import pandas as pd
 
@@ -11,10 +12,11 @@ from capcurve.model.calendar import SEASONS
 from capcurve.report import fans, terminal
 from capcurve.report.content import without_secrets
 from capcurve.report.text import bullets, paragraph, sections, table
-from capcurve.results import FORECAST_FILE, Estimate, Forecast, ForecastYear, Range
+from capcurve.results import FORECAST_FILE, Estimate, Forecast, ForecastYear
 
 Table = tuple[list[str], list[list[str]]]
 
+_POINT = "reference_point_usd_per_kw_month"
 _PRICES = ("forecast_prices_monthly", "forecast_path_hourly", "price_model_coefficients", "price_model_diagnostics")
 # By kind of input, the tables that hold it or from which it could be worked out.
 _REVEALING = {
@@ -39,36 +41,27 @@ def public_form(content: ForecastContent, confidential_checksums: Collection[str
     kinds = {source.kind for source in content.forecast.sources if source.sha256 in confidential_checksums}
     hidden = {"mitigation_tests", *(name for kind in kinds for name in _REVEALING.get(kind, ()))}
     forecast, validation, secrets = without_secrets(content.forecast, content.validation, confidential_checksums)
-    emptied = {"mitigation_tests": [], **({"spot_prices": []} if "forecast_spot_prices" in hidden else {})}
+    spot_prices = [] if "forecast_spot_prices" in hidden else forecast.spot_prices
     return replace(
         content,
-        forecast=forecast.model_copy(update=emptied),
+        forecast=forecast.model_copy(update={"mitigation_tests": [], "spot_prices": spot_prices}),
         tables={name: rows for name, rows in content.tables.items() if name not in hidden},
         validation=validation,
         withheld=[*secrets, *sorted(hidden & content.tables.keys())],
     )
 
 
-def _between(found: Range | None) -> str:
-    return f"{found.p10:.2f} to {found.p90:.2f}" if found else "-"
-
-
-def _estimate_rows(estimates: list[Estimate | None]) -> Iterator[list[str]]:
-    def ranged(label: str, values: list[float | None], name: str) -> Iterator[list[str]]:
-        yield [label, *("-" if value is None else f"{value:.2f}" for value in values)]
-        if any(each and each.ranges for each in estimates):
-            yield [
-                "  10% to 90%",
-                *(_between(each and each.ranges and getattr(each.ranges, name)) for each in estimates),
-            ]
-
-    name = "net_eas_usd_per_kw_year"
-    yield from ranged("Net EAS, $/kW-year", [each and each.net_eas_usd_per_kw_year for each in estimates], name)
+def _estimate_rows(estimates: Sequence[Estimate | None]) -> Iterator[list[str]]:
     one_curve = all(each is None or each.formula == "annual" for each in estimates)
+    figures = [("Net EAS, $/kW-year", "net_eas_usd_per_kw_year", "net_eas_usd_per_kw_year")]
     for season in SEASONS[: 1 if one_curve else 2]:
-        points = [each and each.season(season).reference_point_usd_per_kw_month for each in estimates]
         label = f"{'Yearly' if one_curve else season.title()} reference point, $/kW-month"
-        yield from ranged(label, points, f"{season}_reference_point_usd_per_kw_month")
+        figures.append((label, f"{season}.{_POINT}", f"{season}_{_POINT}"))
+    for label, figure, its_range in figures:
+        yield [label, *(f"{attrgetter(figure)(each):.2f}" if each else "-" for each in estimates)]
+        ranges = [getattr(each.ranges, its_range) if each and each.ranges else None for each in estimates]
+        if any(ranges):
+            yield ["  10% to 90%", *(f"{each.p10:.2f} to {each.p90:.2f}" if each else "-" for each in ranges)]
 
 
 def year_tables(year: ForecastYear) -> dict[str, Table]:
@@ -78,7 +71,7 @@ def year_tables(year: ForecastYear) -> dict[str, Table]:
     rows = [
         ["Gross CONE, $/kW-year", *(f"{p.gross_cone_usd_per_kw_year:.2f}" for p in places)],
         ["Winter-to-summer ratio", *(f"{p.wsr:.4f}" for p in places)],
-        *_estimate_rows(list(places)),
+        *_estimate_rows(places),
     ]
     if any(p.collar and p.collar.binds for p in places):
         free = (f"{p.collar.uncollared_usd_per_kw_month:.2f}" if p.collar and p.collar.binds else "-" for p in places)
@@ -155,6 +148,27 @@ def as_text(forecast: Forecast) -> str:
     )
 
 
+def _fit_rows(fits: pd.DataFrame) -> list[tuple[str, ...]]:
+    figures = fits[["r_squared", "residual_standard_deviation", "residual_autocorrelation_24_hours"]].to_numpy(float)
+    return [
+        (
+            f"{fit.locality} (zone {fit.zone}), {fit.equation}",
+            f"{fit.history_start:%Y-%m} to {fit.history_end:%Y-%m}",
+            f"{fit.hours:,}",
+            *("-" if pd.isna(value) else f"{value:.2f}" for value in values),
+        )
+        for fit, values in zip(fits.itertuples(), figures, strict=True)
+    ]
+
+
+def _resource_rows(resources: pd.DataFrame) -> list[tuple[str, ...]]:
+    return [
+        (*key, f"{rows['summer_mw'].iloc[0]:,.1f}", " / ".join(map(str, rows["months_in_supply"])))
+        for key, rows in resources.groupby(["resource", "zone", "status"])
+        if key[2] != "existing" or (rows["months_in_supply"] < 12).any()
+    ]
+
+
 def _report(content: ForecastContent) -> bytes:
     from capcurve.report.html import render, validation_values
 
@@ -163,39 +177,17 @@ def _report(content: ForecastContent) -> bytes:
     def by_locality(name: str) -> list[tuple[str, pd.DataFrame]]:
         return list(tables[name].groupby("locality", sort=False)) if name in tables else []
 
-    fits, resources = (tables.get(name, pd.DataFrame()) for name in ("price_model_diagnostics", "forecast_resources"))
-    notable = (
-        resources[(resources["status"] != "existing") | (resources["months_in_supply"] < 12)]
-        if len(resources)
-        else resources
-    )
     return render(
         "forecast.html",
         forecast=forecast,
         grounds=grounds(forecast),
         tables=figure_tables(forecast),
         withheld=content.withheld,
-        spreads=[
-            fans.net_eas(name, rows) for name, rows in by_locality("forecast_net_eas_paths") if forecast.paths > 1
-        ],
+        spreads=[fans.net_eas(*each) for each in by_locality("forecast_net_eas_paths") if forecast.paths > 1],
         prices=[each for name, rows in by_locality("forecast_prices_monthly") for each in fans.prices(name, rows)],
         spot=[fans.spot(name, rows) for name, rows in by_locality("forecast_spot_prices")],
-        fits=[
-            (
-                f"{r.locality} (zone {r.zone}), {r.equation}",
-                f"{r.history_start:%Y-%m} to {r.history_end:%Y-%m}",
-                f"{r.hours:,}",
-                *(
-                    f"{x:.2f}"
-                    for x in (r.r_squared, r.residual_standard_deviation, r.residual_autocorrelation_24_hours)
-                ),
-            )
-            for r in fits.itertuples()
-        ],
-        resources=[
-            (*key, f"{rows['summer_mw'].iloc[0]:,.1f}", " / ".join(map(str, rows["months_in_supply"])))
-            for key, rows in (notable.groupby(["resource", "zone", "status"]) if len(notable) else [])
-        ],
+        fits=_fit_rows(tables["price_model_diagnostics"]) if "price_model_diagnostics" in tables else [],
+        resources=_resource_rows(tables["forecast_resources"]) if "forecast_resources" in tables else [],
         **validation_values(content.validation),
     )
 

@@ -102,7 +102,7 @@ def read_peaks(table: Table) -> Reading:
     first_years = table.mapped(year, _first_year, "is not a year. Write it like 2025, or 2025-26 for a winter.")
     rows = pd.DataFrame({"year": first_years.astype("int64"), "known_on": _known_on(table, _KNOWN_ON)})
     if (season := table.find(Field("season"))) is not None:
-        seasons = {name: name for name in SEASONS}
+        seasons: dict[str, str] = {name: name for name in SEASONS}
         rows["season"] = table.mapped(season, lambda cell: seasons.get(plain(cell)), "is not summer or winter.")
     else:
         spans_two = table.cells[year].astype("str").str.contains(r"[-/–]")
