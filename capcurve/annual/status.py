@@ -67,7 +67,7 @@ def _held(store: Store, table: Contract, part: str) -> list[tuple[str, str, str,
     if table.replace == "table":
         by = {"series": ""}
     else:
-        by = {name: rows[name] for name in table.series}
+        by = {name: rows[name] for name in table.series if rows[name].dtype == "str"}
     counts = pd.DataFrame(
         {
             **by,

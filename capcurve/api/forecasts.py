@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 # Odd, so that one path is the median.
-PATHS = 201
+PATHS = 101
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 SECONDS_PER_HOUR = 3600
 
@@ -35,12 +36,19 @@ def cover_hours(hourly_usd_per_mwh: pd.Series, intervals: pd.DataFrame | None) -
     if intervals is None:
         return steps
     fine = in_whole_hours(intervals, hourly_usd_per_mwh.index)[columns]
-    coarse = steps[~steps[columns[0]].isin(fine[columns[0]].dt.floor("h"))]
-    return pd.concat([fine, coarse]).sort_values(columns[0], ignore_index=True)
+    coarse = steps[~np.isin(_hour_numbers(steps[columns[0]]), _hour_numbers(fine[columns[0]]))]
+    return pd.concat([fine, coarse]).sort_values(columns[0], kind="stable", ignore_index=True)
 
 
 def in_whole_hours(intervals: pd.DataFrame, hours: pd.DatetimeIndex) -> pd.DataFrame:
     """Those of one zone's intervals that lie in one of `hours` and, with the others there, cover it."""
-    hour = intervals["interval_start_utc"].dt.floor("h")
-    covered = intervals["interval_seconds"].groupby(hour).transform("sum") == SECONDS_PER_HOUR
-    return intervals[covered & hour.isin(hours)]
+    if intervals.empty:
+        return intervals
+    hour = _hour_numbers(intervals["interval_start_utc"])
+    position = hour - hour.min()
+    covered = np.bincount(position, intervals["interval_seconds"].to_numpy(float))[position] == SECONDS_PER_HOUR
+    return intervals[covered & np.isin(hour, _hour_numbers(hours))]
+
+
+def _hour_numbers(instants: pd.Series | pd.DatetimeIndex) -> NDArray[np.int64]:
+    return np.asarray(instants.to_numpy("datetime64[us]").view(np.int64) // (SECONDS_PER_HOUR * 1_000_000))

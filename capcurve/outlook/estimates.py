@@ -53,6 +53,11 @@ class LocalityOutlook:
             market = Market(request, known, locality, plan.net_eas)
             dispatched = market, self._revenue(request, known, market, plan.net_eas)
             self.tables |= tables.model_tables(market, known.history)
+            self.warnings += [
+                f"{locality}: the forecast prices do not follow {name}, which in the history varied only with the "
+                f"calendar. Import {name} as it was from day to day."
+                for name in (market.model.blind_to if market.model else [])
+            ]
         for year in request.years:
             settled, shown = self._settled(request, known, plan, year)
             self.years[year] = self._estimate(year, settled, shown, known, dispatched)

@@ -54,8 +54,9 @@ def estimate_factors(
         if plan.zone in pieces:
             raise InputError(f"Two localities have their plant in zone {plan.zone}. Give one with --locality.")
         notes.append(f"{plan.locality}: load times {scale:.4f} takes supply from {found:.2%} to {level:.2%}.")
-        history = frames[plan.locality]
-        pieces[plan.zone] = estimated_factors(fit(history), history, plan.zone, scale, peak_hours)
+        if "load" in (model := fit(frames[plan.locality])).blind_to:
+            raise InputError(f"Zone {plan.zone}'s load varies only with the calendar. Import its actual hourly load.")
+        pieces[plan.zone] = estimated_factors(model, frames[plan.locality], plan.zone, scale, peak_hours)
     return pd.concat(pieces.values(), ignore_index=True).assign(
         basis="synthetic estimate" if store.catalog.kind == "synthetic" else "estimate"
     )

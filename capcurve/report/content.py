@@ -85,7 +85,7 @@ def without_secrets(
         notice = f"{len(record.warnings)} warnings are withheld, since they may quote confidential inputs."
         changes["warnings"] = [notice] if record.warnings else []
         validation = validation.assign(detail=validation["detail"].where(validation["success"], WITHHELD))
-    files = sorted({f"the {source.kind} inputs" for source in secret})
+    files: list[str] = sorted({f"the {source.kind} inputs" for source in secret})
     return record.model_copy(update=changes), validation, [*files, *secret_rules]
 
 

@@ -53,6 +53,12 @@ class PriceModel:
     mean_load_mw: float
     load_knots: tuple[float, ...]
 
+    @property
+    def blind_to(self) -> list[str]:
+        """Of gas and load, those that the history did not vary enough to show the effect of."""
+        terms = self.equations["day_ahead_lbmp"].terms.index
+        return [name for name, term in (("gas", "log_gas"), ("load", "load")) if term not in terms]
+
     def load_effect(self, load_mw: Floats, is_cold: Flags) -> Floats:
         terms = _load_terms(load_mw / self.mean_load_mw, is_cold, self.load_knots)
         fitted = self.equations["day_ahead_lbmp"]
@@ -83,7 +89,7 @@ def fit(history: pd.DataFrame) -> PriceModel:
         "weekend": (clock.day_of_week >= 5).astype(float),
     }
     log_gas = np.log(history["gas_usd_per_mmbtu"].to_numpy(float))
-    others = _load_terms(load, clock.month.isin(COLD_MONTHS), knots) | calendar
+    others = calendar | _load_terms(load, clock.month.isin(COLD_MONTHS), knots)
 
     def observed(price: str) -> Flags:
         return np.asarray(history[f"{price}_fill"].isna())
@@ -91,7 +97,7 @@ def fit(history: pd.DataFrame) -> PriceModel:
     day_ahead, real_time = (
         squeezed(history[f"{m}_lbmp_usd_per_mwh"].to_numpy(float)) for m in ("day_ahead", "real_time")
     )
-    first = _least_squares(day_ahead, {"log_gas": log_gas} | others, observed("day_ahead_lbmp"))
+    first = _least_squares(day_ahead, others | {"log_gas": log_gas}, observed("day_ahead_lbmp"))
     if (elasticity := min(max(first.coefficient("log_gas"), 0.0), MOST_GAS_ELASTICITY)) != first.coefficient("log_gas"):
         first = _least_squares(day_ahead - elasticity * log_gas, others, observed("day_ahead_lbmp"))
         first.terms.loc["log_gas"] = [elasticity, np.nan]
@@ -110,9 +116,9 @@ def fit(history: pd.DataFrame) -> PriceModel:
 def _least_squares(price: Floats, terms: dict[str, Floats], used: Flags) -> Equation:
     from statsmodels.regression.linear_model import OLS
 
-    # A term that never varies, such as a fixed gas price, cannot be told from the constant.
-    varying = {name: values[used] for name, values in terms.items() if np.ptp(values[used]) > 1e-9}
-    design = pd.DataFrame({"constant": np.ones(used.sum()), **varying})
+    design = pd.DataFrame({"constant": np.ones(used.sum()), **{name: values[used] for name, values in terms.items()}})
+    # A term that the earlier ones already give, such as a gas price that is fixed or monthly, has no estimate.
+    design = design.loc[:, np.abs(np.diag(np.linalg.qr(design, mode="r"))) > 1e-6]
     weeks = np.flatnonzero(used) // _HOURS_PER_WEEK
     with warnings.catch_warnings():
         # A price that never varies has no R² and no autocorrelation.

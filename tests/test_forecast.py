@@ -1,0 +1,327 @@
+"""Forecasts of the study period and previews of an update, on a store that can be worked out by hand."""
+
+import json
+import shutil
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from forecasting import RESOURCES, SHARE, STILL, add_outlooks, drafted, gaps_in, outlook_tables
+from support import import_frame, small_tables
+
+import capcurve
+from capcurve.annual import gather as annual
+from capcurve.annual.request import Request
+from capcurve.annual.steps import compute
+from capcurve.errors import InputError
+from capcurve.outlook.gather import gather
+from capcurve.outlook.request import ForecastRequest, PreviewRequest
+from capcurve.store.reader import Store
+
+# Published: Newton, ICAP Working Group, 11 May 2017, and its appendix.
+TEXT_PLANT = {"icap_mw": 215, "summer_dmnc_mw": 225, "winter_dmnc_mw": 230, "zero_crossing_ratio": 1.18}
+TEXT_RULES = (
+    "[rules]\nrequirement_mw = 9600\ngross_cone_usd_per_kw_year = 200\nnet_eas_usd_per_kw_year = 50\n"
+    + "".join(f"{key} = {value}\n" for key, value in TEXT_PLANT.items())
+)
+PLAIN = "[rules]\nnet_eas_escalation_factor = 1\nloe_af_table = 'ones.csv'\n"
+
+
+@pytest.fixture(scope="module")
+def template(small_store_template, tmp_path_factory):
+    return add_outlooks(shutil.copytree(small_store_template, tmp_path_factory.mktemp("outlook") / "store"))
+
+
+@pytest.fixture
+def store(template, tmp_path):
+    return shutil.copytree(template, tmp_path / "store")
+
+
+@pytest.fixture
+def scenario(write):
+    periods = ("off_peak", "on_peak", "high_on_peak")
+    write("ones.csv", "zone,month,period,factor\n" + "".join(f"J,{m},{p},1\n" for m in range(1, 13) for p in periods))
+    return lambda text: write("scenario.toml", text)
+
+
+def class_year(scenario=None, cutoff="2018-03"):
+    return ForecastRequest(2017, cutoff, scenario, "NYC", 11, 1)
+
+
+def previewed(store, as_of, scenario=None, year="2020/21"):
+    return drafted(store, PreviewRequest(year, date.fromisoformat(as_of), scenario, "NYC", 11, 1)).forecast
+
+
+def updated(store, year, scenario=None):
+    request = Request(year, scenario, "NYC")
+    return compute(request, request.plans[0], annual.gather(Store.open(store), request)).parameters
+
+
+def test_the_texts_example_and_its_three_windows(template, scenario):
+    effective = {"gross_cone_usd_per_kw_year": 200, "net_eas_usd_per_kw_year": 60, "wsr": 1.035, "requirement_mw": 9600}
+    today = capcurve.curve({"formula": "annual", **TEXT_PLANT, **effective})
+    forecast = drafted(template, class_year(scenario(TEXT_RULES + "wsr = 1.04\n"))).forecast
+    first = forecast.years[0].localities["NYC"]
+    found = (
+        first.gross_cone_usd_per_kw_year,
+        first.annual_reference_value_usd_per_kw_year,
+        today.summer.reference_point_usd_per_kw_month,
+        first.summer.reference_point_usd_per_kw_month,
+    )
+    assert [round(figure, 2) for figure in found] == [212.24, 162.24, 14.18, 16.74]
+    assert [(year.capability_year, str(year.window.start), str(year.window.end)) for year in forecast.years] == [
+        ("2020/21", "2016-09-01", "2019-08-31"),
+        ("2021/22", "2017-09-01", "2020-08-31"),
+        ("2022/23", "2018-09-01", "2021-08-31"),
+    ]
+    assert (forecast.rules_year, first.ranges, first.given) == ("2017/18", None, ["gross_cone", "net_eas", "wsr"])
+
+
+def test_supply_wsr_spot_prices_and_the_tests_by_hand(template, scenario):
+    forecast = drafted(template, class_year(scenario(TEXT_RULES + SHARE))).forecast
+    curves = [year.localities["NYC"] for year in forecast.years]
+    # The mothballed unit and zone K never count. Both examined facilities do, from the start.
+    assert [each.wsr for each in curves] == pytest.approx([10_700 / 10_200, 10_500 / 10_100, 10_700 / 10_300])
+    supply_mw = np.array(
+        [[10_200] * 6 + [10_700] * 6, [10_200] * 3 + [10_100] * 3 + [10_500] * 6, [10_100] * 6 + [10_700] * 6]
+    )
+    points = np.array([[each.summer.reference_point_usd_per_kw_month] for each in curves])
+    prices = points * (1 - (supply_mw / 9600 - 1) / 0.18)
+    assert [row["price_usd_per_kw_month"] for row in forecast.spot_prices] == pytest.approx(prices.ravel())
+
+    cheap, dear = forecast.mitigation_tests
+    at_loe = points[0, 0] * (1 - (215 / 9600 + (10_700 / 10_200 - 1) / 2) / 0.18)
+    assert cheap["part_a_threshold_usd_per_kw_month"] == pytest.approx(0.75 * at_loe)
+    assert cheap["part_a_price_usd_per_kw_month"] == pytest.approx(prices[0].mean())
+    assert cheap["part_b_price_usd_per_kw_month"] == pytest.approx((prices.mean(axis=1) / 1.02 ** np.arange(3)).mean())
+    assert cheap["part_b_threshold_usd_per_kw_month"] == pytest.approx(60 * 1.02**3 / 12)
+    outcomes = [(each["passes_part_a"], each["passes_part_b"], each["exempt"]) for each in (cheap, dear)]
+    assert outcomes == [(False, True, True), (False, False, False)] and cheap["offer_floor_usd_per_kw_month"] is None
+    assert (dear["entry_year"], dear["offer_floor_usd_per_kw_month"]) == (
+        "2022/23",
+        pytest.approx(0.75 * at_loe * 1.02**2),
+    )
+
+
+def test_other_rules_of_inclusion_and_part_a(template, scenario):
+    rules = "[rules.forecast]\ncounts_examined = false\ncounts_mothballed = true\npart_a_share = 0.01\n"
+    forecast = drafted(template, class_year(scenario(TEXT_RULES + SHARE + rules))).forecast
+    assert forecast.years[0].localities["NYC"].wsr == pytest.approx(11_500 / 10_600)
+    assert [(each["passes_part_a"], each["exempt"]) for each in forecast.mitigation_tests] == [(True, True)] * 2
+    assert any("floor" in warning for warning in forecast.warnings)
+
+
+def test_a_future_like_the_past_gives_the_updates_net_eas(template, scenario):
+    rules = "[rules]\nnet_eas_escalation_factor = 1\n"
+    forecast = drafted(template, class_year(scenario(rules + STILL))).forecast
+    first, known = forecast.years[0].localities["NYC"], updated(template, "2020/21", scenario(rules))
+    assert first.net_eas_usd_per_kw_year == pytest.approx(known.net_eas_usd_per_kw_year)
+    assert first.ranges.net_eas_usd_per_kw_year.p10 == pytest.approx(first.ranges.net_eas_usd_per_kw_year.p90)
+    assert [year.actual_share for year in forecast.years] == pytest.approx([577 / 1095, 212 / 1096, 0])
+
+
+def test_the_deflator_grows_at_expected_inflation_once_it_is_not_published(template):
+    steps = drafted(template, class_year()).forecast.years[2].localities["NYC"].net_eas_steps
+    years = Request("2017/18").book.general()["net_eas_projection_years"]
+    # From the first quarter of 2020 to the second of 2021, and on at 2% a year.
+    assert steps.escalation_factor == pytest.approx(1.02 ** (1.25 + years))
+
+
+def test_nothing_after_the_cutoff_affects_the_forecast(template, tmp_path, scenario):
+    cutoff, store = pd.Timestamp("2018-03-31"), tmp_path / "other" / "store"
+    store.parent.mkdir()
+    rng = np.random.default_rng(1)
+    for name, rows in [*small_tables().items(), *((f"{k} 2", rows) for k, rows in outlook_tables().items())]:
+        if "known_on" in rows:
+            rows = pd.concat([rows, rows.assign(known_on="2018-04-01")], ignore_index=True)
+        dated = next(rows[c] for c in ("known_on", "trade_date", "interval_start", "date", "month") if c in rows)
+        # An index of the months just before the cutoff was published after it.
+        last_out = pd.Timestamp("2017-10-01") if name == "indices" else cutoff
+        later = pd.to_datetime(dated).dt.tz_localize(None).dt.normalize() > last_out
+        numbers = [column for column in rows.select_dtypes("number") if column != "year"]
+        rows = rows.astype(dict.fromkeys(numbers, float))
+        rows.loc[later, numbers] = (rows.loc[later, numbers] + 1) * rng.uniform(1.2, 1.5, (later.sum(), 1))
+        assert later.any()
+        import_frame(store, name.split()[0], rows, name)
+
+    clean, corrupted = (drafted(each, class_year(scenario(SHARE))) for each in (template, store))
+    assert corrupted.forecast.model_dump(exclude={"sources"}) == clean.forecast.model_dump(exclude={"sources"})
+    for name, rows in clean.tables.items():
+        pd.testing.assert_frame_equal(corrupted.tables[name], rows)
+    assert len(clean.tables) == 9
+    assert drafted(store, class_year(cutoff="2018-04")).forecast.inflation == clean.forecast.inflation
+    assert previewed(store, "2018-04-30").years[0].localities != previewed(template, "2018-04-30").years[0].localities
+
+
+def test_a_cutoff_on_a_weekend_does_not_reach_for_mondays_gas(store):
+    fuel = small_tables()["fuel"]
+    import_frame(store, "fuel", fuel[fuel["date"].dt.day_of_week < 5], "weekdays")
+    known = gather(Store.open(store), class_year())
+    assert gaps_in(known) == {} and "fuel_prices" in [each.subject for each in known.inputs.substitutions]
+
+
+def test_the_users_own_prices_replace_the_model(template, scenario, tmp_path):
+    own = small_tables("2018-04-01", "2021-09-01")
+    own["prices"]["lbmp"] = own["prices"]["lbmp"].replace(150.0, 250.0)
+    files = ""
+    for kind in ("prices", "reserves"):
+        own[kind].to_parquet(tmp_path / f"own-{kind}.parquet", index=False)
+        files += f"[[inputs]]\nkind = '{kind}'\npath = 'own-{kind}.parquet'\nforecast = true\n"
+    modelled, given = (drafted(template, class_year(scenario(text + PLAIN + STILL))) for text in ("", files))
+    before, after = (each.forecast.years[2].localities["NYC"] for each in (modelled, given))
+    # By hand: $100 more in four hours a day, at each season's rating, over 552 summer days and 544 winter days.
+    plant, rate = before.curve_inputs, Request("2017/18").book.for_zone("J")["thermal.forced_outage_rate"]
+    more_usd = 100 * 4 * (552 * plant.summer_dmnc_mw + 544 * plant.winter_dmnc_mw) * (1 - rate)
+    assert after.net_eas_usd_per_kw_year - before.net_eas_usd_per_kw_year == pytest.approx(
+        more_usd / 3000 / plant.icap_mw
+    )
+    assert after.ranges is None and "price_model_coefficients" not in given.tables
+    assert "own-prices.parquet" in [source.file_name for source in given.forecast.sources]
+
+
+def test_henry_hubs_futures_serve_with_the_past_difference(store, small_store_template):
+    shutil.copytree(small_store_template, other := store.parent / "other")
+    tables = outlook_tables() | {"fuel": small_tables()["fuel"].query("fuel == 'gas'").assign(price_usd_per_mmbtu=2.25)}
+    for kind, rows in tables.items():
+        import_frame(other, kind, rows.assign(hub="Henry Hub") if "hub" in rows else rows, f"henry-{kind}")
+    assert gather(Store.open(other), class_year()).monthly_gas_usd_per_mmbtu["NYC"].to_numpy() == pytest.approx(3.75)
+
+
+def test_what_is_missing_or_stale_is_named(small_store):
+    tables = outlook_tables()
+    import_frame(small_store, "futures", tables["futures"].query("trade_date < '2018-02-01'"), "stale")
+    import_frame(small_store, "peaks", tables["peaks"].assign(known_on="2018-04-30"), "late")
+    lacking = {table for table, _ in gaps_in(gather(Store.open(small_store), class_year()))}
+    assert lacking == {"load_hourly", "gas_futures", "peak_load_forecasts", "cost_indices"}
+
+
+def test_a_gap_shortens_the_history_with_a_warning(store, small_store_template):
+    shutil.copytree(small_store_template, other := store.parent / "other")
+    import_frame(other, "load", outlook_tables()["load"].drop(index=2000), "holed")
+    known = gather(Store.open(other), class_year())
+    assert str(known.history) == "2016-12-01 to 2018-03-31" and "2016-11 has gaps in load_mw" in known.warnings[0]
+
+
+def test_a_previews_range_narrows_to_the_update_itself(template):
+    days = ("2018-03-15", "2018-11-30", "2019-06-30", "2019-10-01")
+    estimates = [previewed(template, day).years[0].localities["NYC"] for day in days]
+    widths = [each.ranges.net_eas_usd_per_kw_year.p90 - each.ranges.net_eas_usd_per_kw_year.p10 for each in estimates]
+    assert widths[0] > widths[1] > widths[2] > widths[3] == 0
+    assert (
+        estimates[-1].model_dump(exclude={"ranges", "mean_net_eas_usd_per_kw_year"})
+        == updated(template, "2020/21").model_dump()
+    )
+
+
+def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, scenario):
+    for kind, rows in small_tables("2015-09-01", "2016-09-01").items():
+        rows = rows.assign(lbmp=rows["lbmp"] * 2) if kind == "prices" else rows
+        earlier = pd.DataFrame(
+            {"date": pd.date_range("2015-06", "2016-06", freq="QS"), "pollutant": "co2", "price": 4.0}
+        )
+        if kind != "indices":
+            import_frame(store, kind, earlier if kind == "emissions" else rows, f"earlier-{kind}")
+    file = scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
+    (year,) = previewed(store, "2019-02-28", file).years
+    then, now = (updated(store, each, file).net_eas_usd_per_kw_year for each in ("2019/20", "2020/21"))
+    anchored = year.anchored["NYC"]
+    assert (anchored.posted_year, anchored.modelled_then_usd_per_kw_year) == ("2019/20", pytest.approx(then))
+    assert anchored.net_eas_usd_per_kw_year == pytest.approx(
+        140 + year.localities["NYC"].net_eas_usd_per_kw_year - then
+    )
+    assert now < then - 50
+    early = previewed(store, "2018-11-29", file)
+    assert early.years[0].anchored == {} and "not yet posted" in early.warnings[0]
+
+
+def test_an_anchor_comes_from_nyisos_postings_in_the_same_reset(tmp_path):
+    from capcurve.outlook.anchors import _postings, find_anchor
+    from capcurve.outlook.as_of import AsOf
+
+    def reason(year, day):
+        request = PreviewRequest(year, day, None, "NYC", 11, 1)
+        return find_anchor(AsOf(Store.open(tmp_path, missing_ok=True), day), request, request.plans[0])
+
+    # Reported: 230.10 less 144.08.
+    assert _postings(Request("2027/28", None, "NYC").plans[0])[Request("2026/27").year] == 86.02
+    assert "window of 2026/27 is not held" in reason("2027/28", date(2026, 3, 1))
+    assert "window of 2025/26 is not held" in reason("2027/28", date(2025, 11, 29))
+    assert "begins a reset" in reason("2025/26", date(2024, 3, 1))
+
+
+def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, scenario, write):
+    arguments = ("loe-af", "--estimate", "--locality", "NYC", "--store", store)
+    assert "varies only with the calendar" in cli(*arguments).err
+    load, prices = outlook_tables()["load"], small_tables()["prices"]
+    weather = np.random.default_rng(1).uniform(0.9, 1.1, len(load))
+    import_frame(store, "load", load.assign(load_mw=load["load_mw"] * weather))
+    import_frame(store, "prices", prices.assign(lbmp=prices["lbmp"] * np.tile(weather, 2)))
+    outcome = cli(*arguments, "--supply-ratio", "NYC=1.06", "--csv")
+    assert "load times 1.0363" in outcome.err and "estimates" in outcome.err
+    write("ones.csv", outcome.out)
+    inputs = annual.gather(Store.open(store), Request("2020/21", scenario(PLAIN), "NYC"))
+    assert (inputs.loe_factors["J"]["factor"] > 1).all() and "loe_af_table" in [s.subject for s in inputs.substitutions]
+    assert {row["basis"] for row in cli(*arguments, "--json").json} == {"estimate"}
+    assert "too far" in cli(*arguments, "--supply-ratio", "NYC=106").err
+    assert "Give either" in cli("loe-af").err
+
+
+@pytest.mark.parametrize(
+    ("call", "says"),
+    [
+        (lambda: capcurve.forecast(2017, "2020-05"), "cutoff from 2016-01 to 2020-04"),
+        (lambda: capcurve.forecast(17, "2018-03"), "not a class year"),
+        (lambda: capcurve.forecast(2017, "March"), "not a month"),
+        (lambda: capcurve.forecast(2017, "2018-03", paths=1), "--paths"),
+        (lambda: capcurve.preview("2020/21", as_of="2016-01-01"), "nothing is known"),
+    ],
+)
+def test_bad_calls(call, says):
+    with pytest.raises(InputError, match=says):
+        call()
+
+
+@pytest.mark.prefect
+def test_a_forecast_passes_the_gate_and_is_stored_apart_with_a_public_copy(store, cli, scenario, tmp_path):
+    run = (
+        "forecast",
+        "--class-year",
+        2017,
+        "--cutoff",
+        "2018-03",
+        "--locality",
+        "NYC",
+        "--paths",
+        11,
+        "--store",
+        store,
+    )
+    file = scenario("[rules]\ngross_cone_usd_per_kw_year = 400\n" + SHARE)
+    import_frame(store, "resources", RESOURCES[RESOURCES["zone"] == "K"], "partial")
+    refused = cli(*run, "--scenario", file)
+    assert refused.status == 3 and "import resources" in refused.err and capcurve.status(store=store).studies.empty
+
+    import_frame(store, "resources", RESOURCES, "secret-list", confidential=True)
+    found = cli(*run, "--scenario", file, "--json").json
+    assert {"id", "capability_year", "basis", "window", "localities"} <= set(found["years"][0])
+    assert capcurve.sql("select count(*) n from official_curves", store=store)["n"].item() == 0
+    assert set(capcurve.sql("select study_id from price_model_coefficients", store=store)["study_id"]) == {found["id"]}
+    assert (
+        capcurve.verify(store=store).problems == [] and "is a study" in cli("show", found["id"], "--store", store).err
+    )
+
+    def words(public):
+        folder = capcurve.export(found["id"], tmp_path / f"copy-{public}", public=public, store=store)
+        assert json.loads((folder / "forecast.json").read_bytes())["years"] == found["years"]
+        return " ".join(path.read_text("utf-8") for path in folder.rglob("*.*"))
+
+    whole, public = words(False), words(True)
+    for secret in ("Cheap", "Leaves", "secret-list", "10700.0,"):
+        assert secret in whole and secret not in public.replace(plotly_script(), "")
+
+
+def plotly_script():
+    from capcurve.report.html import _environment
+
+    return _environment().globals["plotly_script"]
