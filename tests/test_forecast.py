@@ -203,6 +203,12 @@ def test_a_gap_shortens_the_history_with_a_warning(store, small_store_template):
     assert str(known.history) == "2016-12-01 to 2018-03-31" and "2016-11 has gaps in load_mw" in known.warnings[0]
 
 
+def test_plants_with_different_fuels_share_the_whole_history(template, scenario):
+    file = scenario("[rules.locality.LI]\nplant_zone = 'J'\nthermal.dual_fuel = false\n")
+    known = gather(Store.open(template), ForecastRequest(2017, "2018-03", file, "NYC,LI", 11, 1))
+    assert str(known.history) == "2016-09-01 to 2018-03-31" and "oil_usd_per_mmbtu" not in known.histories["LI"]
+
+
 def test_a_previews_range_narrows_to_the_update_itself(template):
     days = ("2018-03-15", "2018-11-30", "2019-06-30", "2019-10-01")
     estimates = [previewed(template, day).years[0].localities["NYC"] for day in days]

@@ -69,16 +69,18 @@ def usable_history(
 ) -> tuple[Window, list[str]]:
     """The longest run of whole months up to `through`, and a warning if a gap cut it short. It is a year at least."""
     longest = Window(months_before(through, 12 * most_years), through)
-    frame = pd.concat(histories(Inputs(), store, longest, subjects, gaps).values())
-    month, values = clock_time(frame.index).to_numpy("datetime64[M]"), frame.select_dtypes("float")
-    with_gaps = values.isna().groupby(month).any()
-    mostly_filled = frame[_DRIVING_FILLS].notna().groupby(month).mean() > _MOST_FILLED_SHARE
+    frames = histories(Inputs(), store, longest, subjects, gaps).values()
+    month = clock_time(longest.hours()).to_numpy("datetime64[M]")
+    # Plants differ in their fuels, so a column that one lacks is no gap.
+    absent = pd.concat([frame.select_dtypes("float").isna() for frame in frames], axis="columns").groupby(month)
+    filled = pd.concat([frame[_DRIVING_FILLS].notna() for frame in frames], axis="columns").groupby(month)
+    with_gaps, mostly_filled = absent.any(), filled.mean() > _MOST_FILLED_SHARE
     unusable = with_gaps.index[with_gaps.any(axis="columns") | mostly_filled.any(axis="columns")]
     if unusable.empty:
         return longest, []
     last = unusable[-1]
     start = min((last + pd.DateOffset(months=1)).date(), months_before(through, FEWEST_MONTHS))
-    lacking = ", ".join(with_gaps.columns[with_gaps.loc[last]])
-    cut_short = lacking and start > last.date() and values[month == last].notna().any().all()
+    lacking = ", ".join(with_gaps.columns[with_gaps.loc[last]].unique())
+    cut_short = lacking and start > last.date() and not absent.all().loc[last].any()
     warning = f"The model's history starts on {start}, as {last:%Y-%m} has gaps in {lacking}. Fill them to use more."
     return Window(start, through), [warning] if cut_short else []

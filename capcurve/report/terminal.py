@@ -16,6 +16,7 @@ from capcurve.results import ParameterSet
 if TYPE_CHECKING:
     from capcurve.model.dispatch.net_eas import NetEas
 
+_SERIES_WIDTH = 48
 BASIS_MEANS = {
     "complete": "full windows, nothing substituted",
     "indicative": "it rests on the substitutions below",
@@ -202,5 +203,10 @@ def holdings(held: pd.DataFrame) -> str:
         market, _, place = series.rpartition(" ") if group["whole"].notna().all() else ("", "", series)
         span = (group["month"].min(), group["month"].max(), describe_days(gaps, "M", most=2))
         rows.setdefault((name, market, *span), []).append(place)
-    body = [(name, f"{market} {','.join(places)}".strip(), *span) for (name, market, *span), places in rows.items()]
+    body = [
+        (name, f"{market} {','.join(places[first : first + count])}".strip(), *span)
+        for (name, market, *span), places in rows.items()
+        for count in [max(1, _SERIES_WIDTH // (1 + max(map(len, places))))]
+        for first in range(0, len(places), count)
+    ]
     return table(["Table", "Series", "From", "To", "Months absent or with gaps"], body) if body else "No data is held."

@@ -51,7 +51,7 @@ def read_futures(table: Table) -> Reading:
     in_line = {n: int(match[1]) for n, match in found.items() if match}
     rows = pd.DataFrame({"trade_date": _known_on(table, TRADE_DATE)}, index=table.cells.index)
     if (hub := table.find(HUB)) is not None:
-        rows["hub"] = table.mapped(hub, lambda cell: cell or None, "is blank. Name the hub.")
+        rows["hub"] = table.mapped(hub, lambda cell: " ".join(cell.split()) or None, "is blank. Name the hub.")
     elif table.options.hub or in_line:
         rows["hub"] = table.options.hub or HENRY_HUB
     else:

@@ -95,7 +95,7 @@ def market_year(first: int, seed: int) -> MarketYear:
         return np.convolve(starts, [1.0, 0.7, 0.3])[:steps]
 
     shortage = spikes(0.0006 + 0.012 * step_load**2, 170)
-    load_mw = pd.DataFrame({name: zone.peak_mw * (0.55 + 0.43 * load) for name, zone in ZONES.items()}, hours)
+    load_mw = pd.DataFrame({name: zone.peak_mw * (0.51 + 0.4 * load) for name, zone in ZONES.items()}, hours)
     year = MarketYear(hours, fuel.assign(oil=oil), load_mw, {}, {}, {}, {})
     for name, zone in ZONES.items():
         marginal_fuel = np.minimum(base_gas + zone.gas_exposure * gas_premium, oil + 2)[day_of_hour] + 0.4

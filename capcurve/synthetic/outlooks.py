@@ -37,7 +37,7 @@ def peak_forecasts(window: Window) -> pd.DataFrame:
         for published in range(window.start.year, window.end.year + 1)
         for ahead in range(_YEARS_FORECAST)
         for area, summer_mw in peaks_mw.items()
-        for season, share in (("summer", 1.0), ("winter", 0.83))
+        for season, share in (("summer", 1.0), ("winter", 0.75))
     ]
     return pd.DataFrame(rows, columns=["known_on", "area", "season", "year", "peak_mw"])
 

@@ -6,11 +6,11 @@ inputs and leaves the form open. This form is capcurve's own; docs/forecasts.md 
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from statsmodels.regression.linear_model import OLS
 
 from capcurve.model.calendar import clock_time
 from capcurve.model.kernel import Flags, Floats
@@ -114,15 +114,12 @@ def fit(history: pd.DataFrame) -> PriceModel:
 
 
 def _least_squares(price: Floats, terms: dict[str, Floats], used: Flags) -> Equation:
-    from statsmodels.regression.linear_model import OLS
-
     design = pd.DataFrame({"constant": np.ones(used.sum()), **{name: values[used] for name, values in terms.items()}})
     # A term that the earlier ones already give, such as a gas price that is fixed or monthly, has no estimate.
     design = design.loc[:, np.abs(np.diag(np.linalg.qr(design, mode="r"))) > 1e-6]
     weeks = np.flatnonzero(used) // _HOURS_PER_WEEK
-    with warnings.catch_warnings():
-        # A price that never varies has no R² and no autocorrelation.
-        warnings.simplefilter("ignore", RuntimeWarning)
+    # A price that never varies has no R² and no autocorrelation.
+    with np.errstate(divide="ignore", invalid="ignore"):
         result = OLS(price[used], design).fit(cov_type="cluster", cov_kwds={"groups": weeks})
         residuals = result.resid.set_axis(np.flatnonzero(used)).reindex(range(len(price)))
         diagnostics = {
