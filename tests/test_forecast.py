@@ -222,7 +222,7 @@ def test_a_previews_range_narrows_to_the_update_itself(template):
 
 def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, scenario):
     for kind, rows in small_tables("2015-09-01", "2016-09-01").items():
-        rows = rows.assign(lbmp=rows["lbmp"] * 2) if kind == "prices" else rows
+        rows = rows.assign(lbmp=rows["lbmp"].replace(150.0, 300.0)) if kind == "prices" else rows
         earlier = pd.DataFrame(
             {"date": pd.date_range("2015-06", "2016-06", freq="QS"), "pollutant": "co2", "price": 4.0}
         )
@@ -331,3 +331,11 @@ def plotly_script():
     from capcurve.report.html import _environment
 
     return _environment().globals["plotly_script"]
+
+
+def test_a_run_too_long_for_the_limit_is_not_lost_in_silence(store):
+    prices = small_tables(after="2017-09-01")["prices"]
+    import_frame(store, "prices", prices.assign(lbmp=prices["lbmp"] + 40), "always-in-the-money")
+    suites = drafted(store, PreviewRequest("2020/21", date(2019, 10, 1), None, "NYC", 11, 1)).outlooks["NYC"].suites
+    (years,) = [suite.rows for suite in suites if "unused_limit_hours" in suite.rows]
+    assert years["unused_limit_hours"].tolist() == [3360, 0, 0]

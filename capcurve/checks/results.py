@@ -69,6 +69,12 @@ def dispatch_suites(locality: str, result: NetEas, window: Window, plant: Plant)
     if plant.run_hour_limit is not None:
         years["run_hour_limit"] = float(plant.run_hour_limit)
         checks.append(_at_least("run hours within the limit", "run_hour_limit", "run_hours"))
+        states = result.states_by_year
+        limited = states["hours"].where(states["real_time_state"] == "limited", 0).groupby(states["model_year"]).sum()
+        years["unused_limit_hours"] = (years["run_hour_limit"] - years["run_hours"]) * (limited.to_numpy() > 0)
+        remedy = "Runs are kept or Limited whole, so very long ones understate net EAS. Check the fuel prices."
+        name = "a run-hour limit that is nearly used up where it binds"
+        checks.append(_within(name, "unused_limit_hours", 0.1 * plant.run_hour_limit, remedy, "warning"))
     totals = pd.DataFrame(
         {
             "net_revenue_usd": [result.total_usd - TOLERANCE_USD],

@@ -72,8 +72,8 @@ def usable_history(
     frames = histories(Inputs(), store, longest, subjects, gaps).values()
     month = clock_time(longest.hours()).to_numpy("datetime64[M]")
     # Plants differ in their fuels, so a column that one lacks is no gap.
-    absent = pd.concat([frame.select_dtypes("float").isna() for frame in frames], axis="columns").groupby(month)
-    filled = pd.concat([frame[_DRIVING_FILLS].notna() for frame in frames], axis="columns").groupby(month)
+    absent = pd.concat([frame.select_dtypes("float").isna() for frame in frames], axis=1, sort=True).groupby(month)
+    filled = pd.concat([frame[_DRIVING_FILLS].notna() for frame in frames], axis=1, sort=True).groupby(month)
     with_gaps, mostly_filled = absent.any(), filled.mean() > _MOST_FILLED_SHARE
     unusable = with_gaps.index[with_gaps.any(axis="columns") | mostly_filled.any(axis="columns")]
     if unusable.empty:
