@@ -53,6 +53,8 @@ def main() -> None:
     home = Path(os.environ["PREFECT_HOME"])
     temporary = len(sys.argv) == 1
     listener = socket.create_server(("127.0.0.1", 0 if temporary else int(sys.argv[1])))
+    # Otherwise the body of each answer waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     os.environ["PREFECT_UI_API_URL"] = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     print(listener.getsockname()[1], flush=True)
     threading.Thread(target=_exit_with_parent, args=[home if temporary else None], daemon=True).start()

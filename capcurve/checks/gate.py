@@ -43,7 +43,7 @@ def validate(stage: str, suites: Iterable[Suite]) -> list[Finding]:
 def _expect(rows: pd.DataFrame, check: Check, result_format: str = "COMPLETE") -> Any:
     """Without a data context, which would hash each frame twice and write its own settings out as YAML."""
     from great_expectations.core.batch import Batch
-    from great_expectations.execution_engine import PandasExecutionEngine
+    from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
     from great_expectations.validator.validator import Validator
 
