@@ -1,3 +1,4 @@
+import gc
 import io
 import ipaddress
 import json
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from capcurve.flows.runtime import prefect_session
 from hypothesis import HealthCheck, settings
 from support import ROOT, build_small_store
 from web import Site
@@ -25,6 +27,18 @@ for name in ("CAPCURVE_STORE", "CAPCURVE_RULES", "CAPCURVE_SOURCES", "CAPCURVE_W
     os.environ.pop(name, None)
 # Processes that the tests start inherit this. The tests of pulling lift it, with every address on loopback.
 os.environ["CAPCURVE_OFFLINE"] = "1"
+# The libraries load a million objects, which the garbage collector would search again and again.
+gc.set_threshold(50_000)
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    """The files that run flows go first, so that the quick ones even out the workers at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("prefect")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -63,6 +77,15 @@ def data():
         reason = "real market data is absent: name its folder in DATA (make) or CAPCURVE_TEST_DATA"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return folder
+
+
+@pytest.fixture
+def on_our_server():
+    """An environment in which a process uses this one's Prefect server, as it would a user's own."""
+    with prefect_session():
+        from prefect.settings import PREFECT_API_URL
+
+        return os.environ | {"PREFECT_API_URL": PREFECT_API_URL.value()}
 
 
 @dataclass

@@ -2,12 +2,15 @@
 
 Usage: crash_driver.py SCENARIO, then lines of `FAULT STEP STORE` on standard input. It answers each with the
 exit status and the number of writes. Forking saves loading the libraries for every run.
+PREFECT_API_URL names the server.
 """
 
 import errno
+import gc
 import os
 import signal
 import sys
+from importlib import import_module
 
 from capcurve.flows import runtime
 
@@ -45,14 +48,12 @@ def run(fault, fail_at, store, report):
 
 
 if __name__ == "__main__":
-    server = runtime._temporary_server()
-    os.environ["PREFECT_API_URL"] = server.url
+    gc.disable()
     runtime._quieten()
     show_progress()
     load_great_expectations()
-    import capcurve.flows.update  # noqa: F401
-
-    server.wait()
+    for name in ("capcurve.api.runs", "capcurve.flows.update", "prefect.flow_engine", "prefect.task_engine", "fastapi"):
+        import_module(name)
     for line in sys.stdin:
         fault, step, store = line.strip().split(" ", 2)
         answer, report = os.pipe()

@@ -1,7 +1,6 @@
 """Kills, interruptions, a full disk, and other programs on the same store."""
 
 import json
-import os
 import random
 import shutil
 import subprocess
@@ -35,21 +34,18 @@ def state(store):
     )
 
 
-def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write):
+def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write, on_our_server):
     scenario, before = write("s.toml", SCENARIO), tmp_path / "before"
     write("site/readme.txt", "")
     write("icap.csv", small_tables()["icap"].to_csv(index=False))
     write("20190701damlbmp_zone.csv", lbmp_day("2019-07-01", WHOLE_HOURS))
     capcurve.import_files("icap", write("old.csv", "month,NYC\n2016-09,9000\n"), store=before)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": (tmp_path / "log").open("w"), "text": True}
-    with (
-        subprocess.Popen([sys.executable, ROOT / "tests/crash_driver.py", scenario], **pipes) as driver,
-        pipes["stderr"],
-    ):
+    command = [sys.executable, ROOT / "tests/crash_driver.py", scenario]
+    with subprocess.Popen(command, env=on_our_server, **pipes) as driver, pipes["stderr"]:
 
         def run(fault, step, store):
-            if not store.exists():
-                shutil.copytree(before, store)
+            shutil.copytree(before, store)
             print(fault, step, store, file=driver.stdin, flush=True)
             return tuple(map(int, driver.stdout.readline().split()))
 
@@ -71,8 +67,8 @@ def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write):
                 assert client.sql("select count(*) from lbmp_hourly").fetchall() in ([(0,)], [(24,)])
             seen.append([old, new].index(state(store)))
             assert capcurve.verify(store=store).problems == []
-            assert run("SIGKILL", 0, store)[0] == 0 and state(store) == new
-            assert not list(store.glob(".scratch/*"))
+            capcurve.update("2020/21", scenario=scenario, store=store)
+            assert state(store) == new and not list(store.glob(".scratch/*"))
         assert set(seen) == {0, 1}
     assert "Traceback" not in (tmp_path / "log").read_text()
 
@@ -104,16 +100,13 @@ def test_an_analyst_with_the_database_open_neither_blocks_a_run_nor_is_broken(tm
     assert fuel_rows() == 1
 
 
-def test_the_set_is_the_same_in_any_time_zone_and_thread_count(small_store_template, tmp_path):
-    printed = []
-    for zone, threads in (("UTC", "1"), ("Asia/Kathmandu", "4"), ("America/Los_Angeles", "2")):
-        store = shutil.copytree(small_store_template, tmp_path / threads)
+def test_the_set_is_the_same_in_any_time_zone_and_thread_count(small_store, tmp_path, cli, on_our_server):
+    call, printed = ["update", "2020/21", "--locality", "NYC", "--json", "--store"], set()
+    for zone, threads in (("Asia/Kathmandu", "4"), ("America/Los_Angeles", "1")):
         limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), threads)
-        command = [*CAPCURVE, "update", "2020/21", "--locality", "NYC", "--json", "--store", store]
-        printed.append(
-            subprocess.run(command, capture_output=True, check=True, env=os.environ | limits | {"TZ": zone}).stdout
-        )
-    assert len(set(printed)) == 1
+        command, env = [*CAPCURVE, *call, shutil.copytree(small_store, tmp_path / threads)], {"TZ": zone, **limits}
+        printed.add(subprocess.check_output(command, text=True, env=on_our_server | env))
+    assert printed == {cli(*call, small_store).out}
 
 
 def test_verify_finds_changed_files_and_changed_formulas(small_store, cli, monkeypatch):

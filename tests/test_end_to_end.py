@@ -1,6 +1,5 @@
 """Whole processes, as a user runs them."""
 
-import json
 import os
 import shutil
 import site
@@ -9,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import EXAMPLES, ROOT
 
 import capcurve
 
@@ -53,54 +52,69 @@ def test_a_sample_depends_on_its_seed_alone(tmp_path):
     assert capcurve.status(store=tmp_path / "store").kind == "synthetic"
 
 
-@pytest.mark.install
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo_outside_the_checkout(way, tmp_path):
-    source, environment, elsewhere = tmp_path / "source", tmp_path / "env", tmp_path / "elsewhere"
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """Two environments: one installed from a wheel, and one from a Git address. Their source is gone."""
+    folder = tmp_path_factory.mktemp("installed")
+    source = folder / "source"
     for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
         if (ROOT / name).exists():
             (source / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, source / name)
-    if way == "wheel":
-        run(sys.executable, "-m", "build", "--no-isolation", source)
-        (target,) = (source / "dist").glob("*.whl")
-    else:
-        for step in (
-            ["init"],
-            ["add", "."],
-            ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "test"],
-        ):
-            run("git", *step, cwd=source)
-        target = f"git+{source.as_uri()}"
+    for step in ("init", "add .", "-c user.name=test -c user.email=test@localhost commit -m test"):
+        run("git", *step.split(), cwd=source)
+    run(sys.executable, "-m", "build", "--no-isolation", source)
+    (wheel,) = (source / "dist").glob("*.whl")
 
-    # The new environment borrows the libraries. The editable capcurve's hook is not run from there.
-    run(sys.executable, "-m", "venv", "--without-pip", environment)
-    (packages,) = environment.glob("lib/*/site-packages")
-    (packages / "libraries.pth").write_text(site.getsitepackages()[0])
-    pip = [
-        environment / "bin/python",
-        "-m",
-        "pip",
-        "install",
-        "--no-index",
-        "--no-deps",
-        "--no-build-isolation",
-        "--ignore-installed",
-    ]
-    run(*pip, target, cwd=tmp_path)
+    for way, target in (("wheel", wheel), ("git", f"git+{source.as_uri()}")):
+        # The new environment borrows the libraries. The editable capcurve's hook is not run from there.
+        run(sys.executable, "-m", "venv", "--without-pip", folder / way)
+        (packages(folder / way) / "libraries.pth").write_text(site.getsitepackages()[0])
+        alone = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", "--no-compile"]
+        run(folder / way / "bin/python", "-m", "pip", "install", *alone, target, cwd=folder)
     shutil.rmtree(source)
-    assert {path.name for path in packages.iterdir() if not path.suffix} == {"capcurve"}
+    return folder
 
-    elsewhere.mkdir()
-    demo = run(environment / "bin/capcurve", "demo", *(["--json"] if way == "git" else []), cwd=elsewhere)
-    if way == "git":
-        printed = json.loads(demo.stdout)
-        assert (printed["basis"], list(printed["localities"])) == ("synthetic", ["NYCA", "G-J", "NYC", "LI"])
-    else:
-        assert "Basis: synthetic" in demo.stdout and "Where to look next" in demo.stdout
+
+def packages(environment):
+    (folder,) = environment.glob("lib/*/site-packages")
+    return folder
+
+
+@pytest.mark.install
+def test_git_installs_what_the_wheel_does_under_one_name(installed):
+    def files(way):
+        folder = packages(installed / way)
+        assert {path.name for path in folder.iterdir() if not path.suffix} == {"capcurve"}
+        found = (path for path in folder.glob("capcurve/**/*") if path.is_file() and "__pycache__" not in path.parts)
+        return {path.relative_to(folder): path.read_bytes() for path in found}
+
+    assert files("git") == files("wheel")
+    assert run(installed / "git/bin/capcurve", "--version", cwd=installed).stdout.startswith("capcurve ")
+
+
+@pytest.mark.install
+def test_a_read_only_install_runs_the_demo_and_keeps_its_compiled_code(installed, tmp_path, cli, monkeypatch):
+    # Permissions do not stop root. A file in the place of each cache folder stops anyone.
+    for module in packages(installed / "wheel").glob("capcurve/**/__init__.py"):
+        module.with_name("__pycache__").touch(0o444)
+    env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    env |= {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home/cache")}
+    program = installed / "wheel/bin/capcurve"
+
+    demo = run(program, "demo", "--year", "2027/28", cwd=tmp_path, env=env)
+    assert "Basis: synthetic" in demo.stdout and "Where to look next" in demo.stdout
     steps = ("Starting", "Writing", "Reading", "Gathering", "Checking", "Computing", "Published")
     assert [line for line in demo.stderr.splitlines() if not line.startswith(steps)] == []
-    assert (elsewhere / "data/demo-store/capcurve.duckdb").exists()
+    assert (tmp_path / "data/demo-store/capcurve.duckdb").exists()
+    monkeypatch.setattr(capcurve, "demo", lambda **_: capcurve.show(store=tmp_path / "data/demo-store"))
+    printed = cli("demo", "--json").json
+    assert (printed["basis"], list(printed["localities"])) == ("synthetic", ["NYCA", "G-J", "NYC", "LI"])
+
+    # The demo compiled the battery's loops. Numba now says where it finds them, and whether it compiles any.
+    call = [EXAMPLES / "battery.toml", "--zone", "J", "--day-ahead", EXAMPLES / "prices.csv"]
+    said = run(program, "net-eas", *call, cwd=tmp_path, env=env | {"NUMBA_DEBUG_CACHE": "1"}).stdout
+    assert f"data loaded from '{tmp_path / 'home'}" in said and "saved" not in said
 
 
 def test_a_python_program_sees_warnings_and_no_tracebacks(tmp_path):
@@ -114,3 +128,17 @@ capcurve.wsr({str(ROOT / "data/examples/icap.csv")!r}, "2017/18")
 """
     done = run(sys.executable, "-c", program, env={k: v for k, v in os.environ.items() if "PREFECT_LOGGING" not in k})
     assert done.stdout == "True\n" and "No events were given" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_server_named_in_a_prefect_profile_is_used(tmp_path, write, on_our_server):
+    url = on_our_server.pop("PREFECT_API_URL")
+    write("profiles.toml", f'active = "own"\n[profiles.own]\nPREFECT_API_URL = "{url}"\n')
+    program = """
+from capcurve.flows import runtime
+with runtime.prefect_session():
+    from prefect.settings import PREFECT_API_URL
+    print(PREFECT_API_URL.value(), runtime._temporary_server.cache_info().currsize)
+"""
+    assert (
+        run(sys.executable, "-c", program, env=on_our_server | {"PREFECT_HOME": str(tmp_path)}).stdout == f"{url} 0\n"
+    )
