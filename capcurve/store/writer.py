@@ -189,5 +189,6 @@ def _parts(name: str, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         return
     codes, days = pd.factorize(rows["market_date"])
     months = days.to_numpy("datetime64[M]")
-    for month in np.unique(months):
-        yield str(month), rows if (months == month).all() else rows[(months == month)[codes]]
+    distinct, numbers = np.unique(months, return_inverse=True)
+    for number, group in [(0, rows)] if len(distinct) == 1 else rows.groupby(numbers[codes]):
+        yield str(distinct[number]), group

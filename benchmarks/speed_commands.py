@@ -1,0 +1,169 @@
+"""Whole commands, as a user runs them, each beside the process that sets its floor. The data is the demo's.
+
+Usage: python benchmarks/speed_commands.py [light] [update] [sweep]
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from itertools import count
+from multiprocessing import get_context
+from pathlib import Path
+
+from timing import Finished, Row, in_turn, print_rows, run_process
+
+import capcurve
+from capcurve.annual.intake import import_inputs
+from capcurve.annual.pulls import read_job, survey_folder
+from capcurve.annual.request import Request
+from capcurve.annual.tally import Tally
+from capcurve.config import packaged
+from capcurve.sources.addresses import load_addresses
+from capcurve.store.writer import writing
+
+CAPCURVE = Path(sys.executable).with_name("capcurve")
+EXAMPLES = packaged("data") / "examples"
+TURBINE_YEAR, BATTERY_YEAR = "2020/21", "2027/28"
+RUNS, MOST_MB = 3, 1500
+# The command, and then the sum of its own peak and its server's. Handlers run in reverse, so the server has gone.
+WEIGHED = """
+import atexit, sys
+from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
+unit = 1e6 if sys.platform == "darwin" else 1e3
+atexit.register(lambda: print(sum(getrusage(who).ru_maxrss for who in (RUSAGE_SELF, RUSAGE_CHILDREN)) / unit))
+from capcurve.cli.main import main
+main()
+"""
+GRID = {
+    "thermal.heat_rate_btu_per_kwh": range(9000, 11_000, 200),
+    "thermal.start_cost_usd": range(2000, 22_000, 2000),
+    "thermal.variable_om_usd_per_mwh": range(10),
+}
+
+
+def fill(store: Path, year: str) -> Path:
+    """Returns the scenario whose files the store now holds."""
+    scenario = capcurve.sample(store.with_suffix(".sample"), year=year)
+    request = Request(year, scenario, None)
+    with writing(store) as writer:
+        survey = survey_folder(writer, scenario.parent, request.datasets, request.window.month_names(), False)
+        tally, addresses = Tally(survey), load_addresses()
+        for job in survey.jobs:
+            tally.store(writer, job, read_job(job, addresses, synthetic=True))
+        import_inputs(writer, request.scenario.inputs, synthetic=True)
+        writer.commit()
+    return scenario
+
+
+class Stores:
+    """For each year, a store with every input and no set, of which each run gets a copy."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._numbers = folder, count()
+        self.scenario = cache(self._fill)
+
+    def _fill(self, year: str) -> Path:
+        # Elsewhere, because on Linux a process's peak memory starts at its parent's.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            return pool.submit(fill, self.folder / year[:4], year).result()
+
+    def copies(self, year: str, number: int) -> Iterator[tuple[object, ...]]:
+        """The arguments that name a year, its scenario and a store."""
+        scenario = self.scenario(year)
+        stores = [
+            shutil.copytree(self.folder / year[:4], self.folder / f"{next(self._numbers)}") for _ in range(number)
+        ]
+        return iter([(year, "--scenario", scenario, "--store", store) for store in stores])
+
+
+def light_rows(stores: Stores) -> Iterator[Row]:
+    (arguments,) = stores.copies(TURBINE_YEAR, 1)
+    published, store = json.loads(run_process(CAPCURVE, "update", *arguments, "--json").output), arguments[-2:]
+    nyc = published["localities"]["NYC"]["summer"]["reference_point_usd_per_kw_month"]
+    curve, icap = capcurve.curve(EXAMPLES / "curve.toml"), EXAMPLES / "icap.csv"
+    wsr = next(iter(capcurve.wsr(icap, "2017/18", events=EXAMPLES / "events.csv").values())).wsr
+    # Each command, and what it must print.
+    commands: list[tuple[tuple[object, ...], str]] = [
+        (("curve", EXAMPLES / "curve.toml"), f"{curve.winter.reference_point_usd_per_kw_month:.2f}"),
+        (("wsr", icap, "--events", EXAMPLES / "events.csv", "--year", "2017/18"), f"{wsr:.4f}"),
+        (("show", *store), f"{nyc:.2f}"),
+        (("sql", "select * from official_curves", *store), published["id"]),
+        (("--help",), "backfill"),
+    ]
+    for command, expected in commands:
+        ours, theirs = in_turn(
+            partial(run_process, CAPCURVE, *command),
+            partial(run_process, sys.executable, "-c", "import pandas, duckdb"),
+            runs=5,
+        )
+        if expected not in ours.answer.output:
+            sys.exit(f"{command[0]} did not print {expected}:\n{ours.answer.output}")
+        yield Row(f"`{command[0]}`", "Importing pandas and DuckDB", ours.seconds, theirs.seconds, at_most=2)
+
+
+def update_row(stores: Stores, year: str, plant: str) -> Row:
+    """Each run checks, computes and publishes all four localities. Both sides start a temporary Prefect server."""
+    runs = stores.copies(year, RUNS + 1)
+    # The first run is not timed. It fills the caches and gives the memory.
+    printed, _, peak_mb = run_process(sys.executable, "-c", WEIGHED, "update", *next(runs), "--json").output.rpartition(
+        "}"
+    )
+    ours, theirs = in_turn(
+        lambda: run_process(CAPCURVE, "update", *next(runs), "--json"), empty_flow, runs=RUNS, warm_up=False
+    )
+    published = json.loads(ours.answer.output)
+    if published != json.loads(printed + "}") or len(published["localities"]) != 4:
+        sys.exit("The updates did not publish the same four curves.")
+    work = f"`update` on a full store, {plant}"
+    note = f"{float(peak_mb):,.0f} MB with its server: {'under' if float(peak_mb) < MOST_MB else 'OVER'} {MOST_MB:,}"
+    return Row(work, "Great Expectations and an empty flow", ours.seconds, theirs.seconds, at_most=1.3, note=note)
+
+
+def empty_flow() -> Finished:
+    return run_process(sys.executable, "-c", "import great_expectations, prefect; prefect.flow(lambda: 0, name='a')()")
+
+
+def sweep_row(stores: Stores) -> Row:
+    runs = stores.copies(TURBINE_YEAR, 2 * RUNS)
+
+    def sweep(values: slice) -> list[dict[str, object]]:
+        grid = [f"--vary={key}={','.join(map(str, span[values]))}" for key, span in GRID.items()]
+        done = run_process(CAPCURVE, "sweep", *next(runs), "--vary=zone=J", *grid, "--json")
+        return [row | {"sweep_id": "", "variant": 0} for row in json.loads(done.output)["results"]]
+
+    many, one = in_turn(partial(sweep, slice(None)), partial(sweep, slice(-1, None)), runs=RUNS, warm_up=False)
+    if len({row["net_eas_usd_per_kw_year"] for row in many.answer}) != 1000 or many.answer[-1:] != one.answer:
+        sys.exit("The large sweep does not have 1,000 results, or its last is not that of the small one.")
+    return Row("`sweep` of 1,000 turbine variants", "`sweep` of one", many.seconds, one.seconds, at_most=2)
+
+
+def main(folder: Path, parts: list[str]) -> None:
+    # Both sides get the same quiet settings. Bytecode is kept, as it is for any installed package.
+    for name in ("PREFECT_API_URL", "PYTHONDONTWRITEBYTECODE"):
+        os.environ.pop(name, None)
+    os.environ |= {"CAPCURVE_OFFLINE": "1", "DO_NOT_TRACK": "1", "PREFECT_HOME": str(folder / "prefect")}
+    os.environ |= dict.fromkeys(("GX_ANALYTICS_ENABLED", "PREFECT_SERVER_ANALYTICS_ENABLED"), "false")
+    os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
+    os.environ["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "180"
+    stores, rows = Stores(folder), list[Row]()
+    if "light" in parts:
+        rows += light_rows(stores)
+    if "update" in parts:
+        # The peer's first run migrates its database.
+        empty_flow()
+        rows += [update_row(stores, TURBINE_YEAR, "turbine"), update_row(stores, BATTERY_YEAR, "battery")]
+    if "sweep" in parts:
+        rows.append(sweep_row(stores))
+    print_rows(rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name), sys.argv[1:] or ["light", "update", "sweep"])
