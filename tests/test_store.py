@@ -71,6 +71,23 @@ def test_nyisos_hourly_price_beats_a_derived_one_in_either_order(store, take, or
     assert values(store, "select count(*) from lbmp_intervals") == [[288]]
 
 
+def test_the_shortcuts_in_merging_change_no_byte(write, tmp_path, monkeypatch):
+    files = [
+        write(f"202407{day}{dataset}_zone.csv", lbmp_day(f"2024-07-{day}", times, price))
+        for day, dataset, times, price in (
+            ("01", "damlbmp", WHOLE_HOURS, 30),
+            ("01", "rtlbmp", WHOLE_HOURS, 31),
+            ("01", "realtime", FIVE_MINUTES, 32),
+            ("02", "realtime", FIVE_MINUTES, 33),
+        )
+    ]
+    # In this order, rows arrive sorted and the first day's hours need not be derived. In reverse, neither holds.
+    capcurve.import_files("prices", files, store=tmp_path / "short")
+    monkeypatch.setattr("capcurve.store.merge._keys_rise", lambda *_: False)
+    capcurve.import_files("prices", files[::-1], store=tmp_path / "long")
+    assert Store.open(tmp_path / "short").catalog.tables == Store.open(tmp_path / "long").catalog.tables
+
+
 def test_corrected_intervals_with_other_boundaries_leave_no_overlap(store, take):
     take("prices", "20240701realtime_zone.csv", lbmp_day("2024-07-01", ["0:02:00", *FIVE_MINUTES]))
     take("prices", "20240701realtime_zone.csv", lbmp_day("2024-07-01", FIVE_MINUTES[:6], 90))
