@@ -1,4 +1,3 @@
-import gc
 import io
 import ipaddress
 import json
@@ -27,8 +26,6 @@ for name in ("CAPCURVE_STORE", "CAPCURVE_RULES", "CAPCURVE_SOURCES", "CAPCURVE_W
     os.environ.pop(name, None)
 # Processes that the tests start inherit this. The tests of pulling lift it, with every address on loopback.
 os.environ["CAPCURVE_OFFLINE"] = "1"
-# The libraries load a million objects, which the garbage collector would search again and again.
-gc.set_threshold(50_000)
 
 
 def pytest_configure(config):
