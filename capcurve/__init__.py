@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from capcurve.errors import CapcurveError, InputError, SourceUnavailable, ValidationFailed
 
 if TYPE_CHECKING:
+    from capcurve.api.adequacy import build_system, clmp, lole
     from capcurve.api.answers import diff, explain
     from capcurve.api.backtest import backtest
     from capcurve.api.calculators import cone, curve, loe_af, wsr
@@ -31,6 +32,8 @@ __all__ = [
     "ValidationFailed",
     "backfill",
     "backtest",
+    "build_system",
+    "clmp",
     "cone",
     "curve",
     "demo",
@@ -42,6 +45,7 @@ __all__ = [
     "import_files",
     "list_rules",
     "loe_af",
+    "lole",
     "net_eas",
     "preview",
     "sample",
@@ -59,6 +63,7 @@ __all__ = [
 # Loaded on first use, so that a calculator does not wait for libraries that it has no use for.
 _HOMES = {
     "api.calculators": ("cone", "curve", "loe_af", "wsr"),
+    "api.adequacy": ("build_system", "clmp", "lole"),
     "api.answers": ("diff", "explain"),
     "api.export": ("export",),
     "api.forecasts": ("estimate_loe_af", "forecast", "preview"),

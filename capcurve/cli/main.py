@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from capcurve.cli import answers, calculators, forecasts, lookups, market, runs
+from capcurve.cli import adequacy, answers, calculators, forecasts, lookups, market, runs
 from capcurve.cli import options as o
 from capcurve.cli.output import say, show_progress
 from capcurve.errors import CapcurveError
@@ -45,6 +45,11 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "diff": answers.diff,
         "sweep": answers.sweep,
         "export": answers.export,
+    },
+    "Reliability and its price": {
+        "lole": adequacy.lole,
+        "clmp": adequacy.clmp,
+        "build-system": adequacy.build_system,
     },
     "Calculators": {
         "curve": calculators.curve,
