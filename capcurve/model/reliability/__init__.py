@@ -1,0 +1,1 @@
+"""Loss of load in a network of areas, by sequential Monte Carlo."""

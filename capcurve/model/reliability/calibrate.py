@@ -1,0 +1,56 @@
+"""Adding or removing capacity until a system has a given LOLE."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from capcurve.errors import InputError
+from capcurve.model.reliability.change import Change, generation
+from capcurve.model.reliability.indices import ENOUGH_EVENTS
+from capcurve.model.reliability.replay import Replayer
+
+# As shares of the sum of the areas' peaks.
+_FIRST_STEP, _RESOLUTION = 0.004, 2e-5
+_PILOT_EVENTS = 200
+
+
+def shift_to(replayer: Replayer, weights: pd.Series, lole_days_per_year: float) -> pd.Series:
+    """The least firm MW, negative to remove some, that meets the LOLE when areas take it in proportion to `weights`."""
+    sampling, shares = replayer.sampling, weights / weights.sum()
+    if sampling.samples * lole_days_per_year < ENOUGH_EVENTS:
+        raise InputError(
+            f"{sampling.samples:,} samples hold too few shortfalls to find a LOLE of {lole_days_per_year:g} days a "
+            f"year. Use at least {ENOUGH_EVENTS / lole_days_per_year:,.0f}, and a hundred times that for prices."
+        )
+    start_mw, pilot_samples = 0.0, max(int(_PILOT_EVENTS / lole_days_per_year), _PILOT_EVENTS)
+    if sampling.samples > 2 * pilot_samples:
+        pilot = Replayer(replayer.case, sampling.of(pilot_samples))
+        start_mw = _search(pilot, shares, lole_days_per_year, start_mw)
+    return shares * _search(replayer, shares, lole_days_per_year, start_mw)
+
+
+def _search(replayer: Replayer, shares: pd.Series, target: float, start_mw: float) -> float:
+    def at(total_mw: float) -> Change:
+        return generation((shares * total_mw).to_dict())
+
+    def require_within_reach(total_mw: float) -> None:
+        if abs(total_mw) > size_mw:
+            raise InputError(
+                f"No shift of capacity brings LOLE to {target:g} days a year. Check that the load and the units are "
+                "both in MW, and that the system spans a year."
+            )
+
+    size_mw = max(replayer.case.system.peak_mw.sum(), replayer.case.grid.supply_mw.sum(axis=1).max())
+    step_mw = _FIRST_STEP * size_mw
+    low_mw = start_mw - step_mw
+    while (low := replayer.losses(at(low_mw))).mean("lole") <= target:
+        low_mw, step_mw = low_mw - step_mw, step_mw * 1.5
+        require_within_reach(low_mw)
+    while (higher := replayer.losses(at(low_mw + step_mw), low)).mean("lole") > target:
+        low, low_mw, step_mw = higher, low_mw + step_mw, step_mw * 1.5
+        require_within_reach(low_mw)
+    while step_mw > _RESOLUTION * size_mw:
+        step_mw /= 2
+        if (middle := replayer.losses(at(low_mw + step_mw), low)).mean("lole") > target:
+            low, low_mw = middle, low_mw + step_mw
+    return float(low_mw + step_mw)

@@ -1,0 +1,153 @@
+"""A system laid out as the arrays that the compiled loops read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from capcurve.model.calendar import SEASONS
+from capcurve.model.kernel import Flags, Floats
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, Ints
+from capcurve.model.reliability.network import Network, network
+from capcurve.model.reliability.outages import Failing, key_of
+from capcurve.model.reliability.system import System, availability, rating
+
+# The columns of `Grid.storage`.
+STORAGE_FIGURES = ["capacity_mw", "charge_mw", "energy_mwh", "initial_mwh", "efficiency"]
+DISCHARGE, CHARGE, ENERGY, INITIAL, EFFICIENCY = range(len(STORAGE_FIGURES))
+NEVER_FAILS = -1
+
+
+class Grid(NamedTuple):
+    """The system before any forced outage. A day's losses have a column for each area, then those named here."""
+
+    # By hour and area.
+    supply_mw: Floats
+    load_mw: Floats
+    # By area.
+    firm_mw: Floats
+    emergency_mw: Floats
+    external: Flags
+    # By load level and area.
+    multipliers: Floats
+    # By day: 0 or 1.
+    winter: Ints
+    # By season and arc.
+    limit_mw: Floats
+    arc_column: Ints
+    contract_mw: Floats
+    group_limit_mw: Floats
+    storage: Floats
+    storage_area: Ints
+    storage_column: Ints
+
+
+@dataclass(frozen=True)
+class Case:
+    system: System
+    grid: Grid
+    failing: Failing
+    network: Network
+    arcs: list[tuple[str, str]]
+    groups: list[str]
+    loss_columns: int
+
+
+def lay_out(system: System) -> Case:
+    areas, lines, storage = system.areas, system.interfaces, system.storage
+    pairs = dict.fromkeys(tuple(sorted(pair, key=areas.index)) for pair in _ends(lines))
+    arcs = [arc for a, b in pairs for arc in ((a, b), (b, a))]
+    line_arc = np.array([arcs.index(pair) for pair in _ends(lines)], np.int64)
+    limit_mw = np.array([np.bincount(line_arc, rating(lines, "limit_mw", s), len(arcs)) for s in SEASONS], float)
+    contract_mw = np.zeros(len(arcs))
+    np.add.at(contract_mw, [arcs.index(p) for p in _ends(system.contracts)], list(system.contracts["contract_mw"]))
+    groups = list(dict.fromkeys(system.groups["group"]))
+    members = np.zeros((len(groups), len(arcs)))
+    for group, pair in zip(system.groups["group"], _ends(system.groups), strict=True):
+        members[groups.index(group), [arcs.index(pair), arcs.index(pair) ^ 1]] = 1, -1
+
+    arc_column, storage_column = np.full(len(arcs), NEVER_FAILS), np.full(len(storage), NEVER_FAILS)
+    failing_arcs, failing_stores = np.unique(line_arc[_fails(lines)]), np.flatnonzero(_fails(storage))
+    arc_column[failing_arcs] = len(areas) + np.arange(len(failing_arcs))
+    storage_column[failing_stores] = len(areas) + len(failing_arcs) + np.arange(len(failing_stores))
+    failing, supply_mw = _failing_and_supply(system, arc_column[line_arc], storage_column)
+    grid = Grid(
+        supply_mw,
+        np.array(system.load_mw, float, order="C"),
+        np.array([system.adjustments_mw.get(area, 0.0) for area in areas], float),
+        system.by_area(system.emergency["area"], system.emergency["relief_mw"]),
+        np.array([area in system.external for area in areas]),
+        np.array([[level.multipliers.get(area, 1.0) for area in areas] for level in system.load_levels], float),
+        system.winter_days.astype(np.int64),
+        limit_mw,
+        arc_column,
+        contract_mw,
+        np.array(system.groups.drop_duplicates("group")["limit_mw"], float),
+        np.array(storage[STORAGE_FIGURES], float, order="C"),
+        _positions(areas, storage["area"]),
+        storage_column,
+    )
+    net = network(_positions(areas, [tail for tail, _ in arcs]), limit_mw[0], list(~grid.external), members)
+    return Case(system, grid, failing, net, arcs, groups, len(areas) + len(failing_arcs) + len(failing_stores))
+
+
+def _ends(rows: pd.DataFrame) -> list[tuple[str, str]]:
+    return list(zip(rows["from_area"], rows["to_area"], strict=True))
+
+
+def _positions(names: list[str], wanted: pd.Series | list[str]) -> Ints:
+    place = {name: n for n, name in enumerate(names)}
+    return np.array([place[name] for name in wanted], np.int64)
+
+
+def _fails(rows: pd.DataFrame) -> Flags:
+    fails: Flags = rows["mttr_hours"].to_numpy(float) > 0
+    return fails
+
+
+def _failing_and_supply(system: System, line_column: Ints, storage_column: Ints) -> tuple[Failing, Floats]:
+    units, lines, storage, hours = system.units, system.interfaces, system.storage, len(system.load_mw)
+    winter, unit_area = system.winter_days, _positions(system.areas, units["area"])
+    shapes = np.array([np.ones(hours), *system.shapes.to_numpy(float).T])
+    shape = np.zeros(len(units) + len(lines) + len(storage), np.int64)
+    shape[: len(units)] = _positions(["", *system.shapes.columns], units["shape"])
+    size = np.array(
+        [[*rating(units, "capacity_mw", s), *rating(lines, "limit_mw", s), *np.ones(len(storage))] for s in SEASONS]
+    ).T
+    on_maintenance = np.zeros((len(shape), len(winter)), bool)
+    plan = system.maintenance
+    for n, first, last in zip(_positions(list(units["name"]), plan["unit"]), plan["first_day"], plan["last_day"]):  # noqa: B905
+        on_maintenance[n, int(first) - 1 : int(last)] = True
+
+    daily_mw = np.zeros((len(shapes), len(system.areas), len(winter)))
+    for n, area in enumerate(unit_area):
+        daily_mw[shape[n], area] += np.where(winter, size[n, 1], size[n, 0]) * ~on_maintenance[n]
+    supply_mw = np.zeros((hours, len(system.areas)))
+    for row, area in np.argwhere(daily_mw.any(axis=2)):
+        supply_mw[:, area] += shapes[row] * daily_mw[row, area].repeat(HOURS_PER_DAY)[:hours]
+
+    # Both directions of a line have one key, so they fail together.
+    names = [("unit", name) for name in units["name"]]
+    names += [("line", line or sorted(pair)) for line, pair in zip(lines["line"], _ends(lines), strict=True)]
+    names += [("storage", name) for name in storage["name"]]
+    times = pd.DataFrame(
+        np.vstack([rows[["mttf_hours", "mttr_hours"]].to_numpy(float) for rows in (units, lines, storage)]),
+        columns=["mttf_hours", "mttr_hours"],
+    )
+    fails = _fails(times)
+    with np.errstate(divide="ignore"):
+        stay_scale = 1 / np.log1p(-1 / times.to_numpy()[fails])
+    failing = Failing(
+        np.array([key_of(*name) for name in names], np.uint64)[fails],
+        1 - availability(times)[fails],
+        np.ascontiguousarray(stay_scale),
+        np.concatenate([unit_area, line_column, storage_column])[fails],
+        np.ascontiguousarray(size[fails]),
+        shape[fails],
+        shapes,
+        on_maintenance[fails],
+    )
+    return failing, supply_mw

@@ -1,0 +1,181 @@
+"""One day, hour by hour: contracts, help between areas, emergency steps, and storage as the last resort."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from capcurve.model.kernel import Floats
+from capcurve.model.reliability.case import CHARGE, DISCHARGE, EFFICIENCY, ENERGY, INITIAL, Grid
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, Ints, inlined, lean
+from capcurve.model.reliability.network import Network, least_shortfall_mw, served_by_tree, share_shortfall
+
+_WAITING, _DONE, _DISCHARGED = 0.0, 1.0, 2.0
+# A window on a day: a bit for each hour that is short before storage, and the hour after the last one that stays short.
+TIGHT, AFTER = range(2)
+
+
+class Day(NamedTuple):
+    """What a day leaves behind, and room to work."""
+
+    stored_mwh: Floats
+    shortfall_mw: Floats
+    # By hour and area, in the hours that are short.
+    shed_mw: Floats
+    turn: Floats
+    scratch: Floats
+    # The window of a worse case, outside which nothing can be lost; and the window that this case turned out to have.
+    known: Ints
+    found: Ints
+
+
+def room_for_a_day(grid: Grid) -> Day:
+    stores, areas = len(grid.storage), len(grid.firm_mw)
+    shapes = (stores, HOURS_PER_DAY, (HOURS_PER_DAY, areas), stores, (3, areas))
+    whole_day = np.array([2**HOURS_PER_DAY - 1, HOURS_PER_DAY], np.int64)
+    return Day._make([*map(np.zeros, shapes), whole_day, whole_day.copy()])
+
+
+@inlined
+def set_limits(grid: Grid, net: Network, winter: int, lost: Floats) -> None:
+    """Take line outages off the limits, and deliver the contracts as far as what is left allows."""
+    for group in range(len(grid.group_limit_mw)):
+        net.group_limit_mw[group] = grid.group_limit_mw[group]
+    for arc in range(len(grid.arc_column)):
+        column = grid.arc_column[arc]
+        net.limit_mw[arc] = max(grid.limit_mw[winter, arc] - (lost[column] if column >= 0 else 0.0), 0.0)
+    for arc in range(len(grid.contract_mw)):
+        if grid.contract_mw[arc] > 0:
+            flow_mw = min(grid.contract_mw[arc], net.limit_mw[arc])
+            for group in range(len(grid.group_limit_mw)):
+                if net.members[group, arc] > 0:
+                    flow_mw = min(flow_mw, net.group_limit_mw[group])
+            for group in range(len(grid.group_limit_mw)):
+                net.group_limit_mw[group] -= net.members[group, arc] * flow_mw
+            net.limit_mw[arc] -= flow_mw
+            net.limit_mw[arc ^ 1] += flow_mw
+            net.margin_mw[net.tails[arc]] -= flow_mw
+            net.margin_mw[net.tails[arc ^ 1]] += flow_mw
+    for area in range(len(grid.external)):
+        if grid.external[area]:
+            net.margin_mw[area] = max(net.margin_mw[area], 0.0)
+
+
+@lean
+def reset_storage(grid: Grid, today: Day, day: int) -> None:
+    for store in range(len(grid.storage)):
+        today.stored_mwh[store] = grid.storage[store, INITIAL if day == 0 else ENERGY]
+
+
+@inlined
+def storage_is_full(grid: Grid, today: Day) -> bool:
+    for store in range(len(grid.storage)):  # noqa: SIM110 (numba has no generators here)
+        if today.stored_mwh[store] < grid.storage[store, ENERGY]:
+            return False
+    return True
+
+
+@inlined
+def _next_store(grid: Grid, today: Day, sign: float) -> int:
+    """Of those still waiting, the one with the most hours left (`sign` 1) or the fewest (-1)."""
+    best, best_hours = -1, -np.inf
+    for store in range(len(grid.storage)):
+        hours = sign * today.stored_mwh[store] / grid.storage[store, DISCHARGE]
+        if today.turn[store] == _WAITING and hours > best_hours:
+            best, best_hours = store, hours
+    return best
+
+
+@lean
+def _shortfall_with(net: Network, area: int, change_mw: float) -> float:
+    before_mw = net.margin_mw[area]
+    net.margin_mw[area] += change_mw
+    shortfall_mw = least_shortfall_mw(net)
+    net.margin_mw[area] = before_mw
+    return shortfall_mw
+
+
+@lean
+def _discharge(grid: Grid, net: Network, today: Day, shortfall_mw: float) -> float:
+    while shortfall_mw > TOLERANCE_MW:
+        store = _next_store(grid, today, 1.0)
+        if store < 0:
+            break
+        area, most_mw = grid.storage_area[store], min(grid.storage[store, DISCHARGE], today.stored_mwh[store])
+        after_mw = _shortfall_with(net, area, most_mw) if most_mw > 0 else shortfall_mw
+        given_mw = min(shortfall_mw - after_mw, most_mw)
+        today.turn[store] = _DONE
+        if given_mw > TOLERANCE_MW:
+            # Under a group's limit, a MW can relieve less than a MW.
+            if len(net.members) and _shortfall_with(net, area, given_mw) > after_mw + TOLERANCE_MW:
+                given_mw = most_mw
+            net.margin_mw[area] += given_mw
+            today.stored_mwh[store] -= given_mw
+            today.turn[store], shortfall_mw = _DISCHARGED, after_mw
+    return shortfall_mw
+
+
+@lean
+def _charge(grid: Grid, net: Network, today: Day) -> None:
+    """From what is spare without the emergency steps."""
+    for area in range(len(grid.emergency_mw)):
+        net.margin_mw[area] -= grid.emergency_mw[area]
+    shortfall_mw = least_shortfall_mw(net)
+    while True:
+        store = _next_store(grid, today, -1.0)
+        if store < 0:
+            break
+        area, efficiency = grid.storage_area[store], grid.storage[store, EFFICIENCY]
+        to_fill_mw = (grid.storage[store, ENERGY] - today.stored_mwh[store]) / efficiency
+        taken_mw = min(grid.storage[store, CHARGE], to_fill_mw)
+        today.turn[store] = _DONE
+        harm_mw = _shortfall_with(net, area, -taken_mw) - shortfall_mw
+        if harm_mw > TOLERANCE_MW:
+            taken_mw = max(taken_mw - harm_mw, 0.0)
+            if len(net.members) and _shortfall_with(net, area, -taken_mw) > shortfall_mw + TOLERANCE_MW:
+                taken_mw = 0.0
+        net.margin_mw[area] -= taken_mw
+        today.stored_mwh[store] += taken_mw * efficiency
+        if taken_mw >= to_fill_mw - TOLERANCE_MW:
+            today.stored_mwh[store] = grid.storage[store, ENERGY]
+
+
+@lean
+def run_day(grid: Grid, net: Network, today: Day, day: int, level: int, lost: Floats, by_area: bool) -> float:
+    """Returns the day's unserved MWh, and leaves its hours in `today`."""
+    unserved_mwh, areas = 0.0, len(grid.firm_mw)
+    today.found[TIGHT] = today.found[AFTER] = 0
+    for n in range(today.known[AFTER]):
+        hour, today.shortfall_mw[n] = day * HOURS_PER_DAY + n, 0.0
+        if hour >= len(grid.load_mw) or (not today.known[TIGHT] >> n & 1 and storage_is_full(grid, today)):
+            continue
+        for area in range(areas):
+            supply_mw = grid.supply_mw[hour, area] - lost[n, area] + grid.firm_mw[area] + grid.emergency_mw[area]
+            net.margin_mw[area] = supply_mw - grid.load_mw[hour, area] * grid.multipliers[level, area]
+        set_limits(grid, net, grid.winter[day], lost[n])
+        shortfall_mw = 0.0 if served_by_tree(net) else least_shortfall_mw(net)
+        if shortfall_mw > TOLERANCE_MW:
+            today.found[TIGHT] |= 1 << n
+        elif storage_is_full(grid, today):
+            continue
+        for store in range(len(grid.storage)):
+            column = grid.storage_column[store]
+            today.turn[store] = _DONE if column >= 0 and lost[n, column] > 0 else _WAITING
+        shortfall_mw = _discharge(grid, net, today, shortfall_mw)
+        if shortfall_mw > TOLERANCE_MW:
+            today.shortfall_mw[n], today.found[AFTER] = shortfall_mw, n + 1
+            unserved_mwh += shortfall_mw
+            if by_area:
+                share_shortfall(net, shortfall_mw, today.shed_mw[n], today.scratch)
+                for area in range(areas):
+                    net.margin_mw[area] -= today.shed_mw[n, area]
+        hungry = False
+        for store in range(len(grid.storage)):
+            column = grid.storage_column[store]
+            idle = today.turn[store] != _DISCHARGED and not (column >= 0 and lost[n, column] > 0)
+            wants = idle and today.stored_mwh[store] < grid.storage[store, ENERGY]
+            today.turn[store], hungry = _WAITING if wants else _DONE, hungry or wants
+        if hungry:
+            _charge(grid, net, today)
+    return unserved_mwh

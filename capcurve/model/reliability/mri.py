@@ -1,0 +1,111 @@
+"""Marginal reliability impact: what a MW more of something does to LOLE or to unserved energy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from capcurve.model.kernel import Floats
+from capcurve.model.reliability.case import Case
+from capcurve.model.reliability.change import (
+    GENERATION,
+    GROUP,
+    IMPORT,
+    INTERFACE,
+    LOAD,
+    STORAGE,
+    UDR,
+    Change,
+    Resource,
+    plus,
+)
+from capcurve.model.reliability.indices import ENOUGH_EVENTS, Estimate, estimate_of
+from capcurve.model.reliability.kernel import TOLERANCE_MW
+from capcurve.model.reliability.replay import Losses, Metric, Replayer
+
+ESTIMATED, NO_EFFECT, TOO_FEW = "estimated", "no effect", "too few shortfalls"
+# With fewer, the standard error is above a third of the estimate.
+ENOUGH_CHANGED_YEARS = 10
+EVERYWHERE_SHAPES = ("wind", "solar")
+
+
+@dataclass(frozen=True)
+class Impact:
+    """Per MW, in each sample year: the fall that supply brings, or the rise that load brings."""
+
+    by_sample: Floats
+    status: str
+
+    @property
+    def estimate(self) -> Estimate:
+        return estimate_of(self.by_sample)
+
+
+def impact_between(worse: Losses, better: Losses, step_mw: float, metric: Metric) -> Impact:
+    fall = worse.by_sample(metric) - better.by_sample(metric)
+    fall[np.abs(fall) <= 100 * TOLERANCE_MW] = 0.0
+    if worse.short_years < ENOUGH_EVENTS:
+        status = TOO_FEW
+    elif not fall.any() and np.abs(worse.by_sample("eue") - better.by_sample("eue")).max() <= 100 * TOLERANCE_MW:
+        status = NO_EFFECT
+    else:
+        status = ESTIMATED if np.count_nonzero(fall) >= ENOUGH_CHANGED_YEARS else TOO_FEW
+    return Impact(fall / step_mw, status)
+
+
+def impacts(
+    replayer: Replayer,
+    at: Change,
+    resources: Sequence[Resource],
+    step_mw: float,
+    metric: Metric,
+    known: Losses | None = None,
+) -> tuple[Losses, dict[Resource, Impact]]:
+    """The outcome of the case `at`, unless it is `known`, and the impact there of `step_mw` more of each resource."""
+    more = {resource: plus(at, {resource: step_mw}) for resource in resources}
+    loads, supplies = ([r for r in resources if (r.technology == LOAD) == wanted] for wanted in (True, False))
+    if loads:
+        replayer.cover([at, *more.values()])
+    base, found = known or replayer.losses(at), {}
+    for resource, losses in zip(supplies, replayer.each([more[r] for r in supplies], base), strict=True):
+        found[resource] = impact_between(base, losses, step_mw, metric)
+    for resource, losses in zip(loads, replayer.each([more[r] for r in loads]), strict=True):
+        found[resource] = impact_between(losses, base, step_mw, metric)
+    return base, {resource: found[resource] for resource in resources}
+
+
+def mri_table(found: Mapping[Resource, Impact]) -> pd.DataFrame:
+    """Per 100 MW, whatever the step. With too few shortfalls there is no figure."""
+    rows = []
+    for resource, impact in found.items():
+        scale, mri = np.nan if impact.status == TOO_FEW else 100, impact.estimate
+        figures = {"mri_per_100_mw": scale * mri.mean, "mri_standard_error": scale * mri.standard_error}
+        rows.append({**asdict(resource), **figures, "status": impact.status})
+    return pd.DataFrame(rows)
+
+
+def all_resources(case: Case, storage_hours: float, storage_efficiency: float) -> list[Resource]:
+    """Everything that has a price. Wind, solar and new storage have one in every area, even where none is built."""
+    system, inside = case.system, case.system.internal
+    shaped = system.units[(system.units["shape"] != "") & system.units["area"].isin(inside)]
+    stores = system.storage[system.storage["area"].isin(inside)]
+    ties = [(tail, head) for tail, head in case.arcs if tail in system.external and head in inside]
+    resources = [
+        *(Resource(GENERATION, area) for area in inside),
+        *(Resource(shape, area) for shape in EVERYWHERE_SHAPES if shape in system.shapes for area in inside),
+        *map(Resource, shaped["shape"], shaped["area"]),
+        *(store_like(area, storage_hours, storage_efficiency) for area in inside),
+        *(store_like(row.area, row.energy_mwh / row.capacity_mw, row.efficiency) for row in stores.itertuples()),
+        *(Resource(technology, head, tail) for technology in (IMPORT, UDR) for tail, head in ties),
+        *(Resource(INTERFACE, head, tail) for tail, head in case.arcs),
+        *(Resource(GROUP, group) for group in case.groups),
+        *(Resource(LOAD, area) for area in inside if system.peak_mw[area] > 0),
+    ]
+    return list(dict.fromkeys(resources))
+
+
+def store_like(area: str, hours: float, efficiency: float) -> Resource:
+    return Resource(STORAGE, area, "", round(float(hours), 2), round(float(efficiency), 4))

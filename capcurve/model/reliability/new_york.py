@@ -1,0 +1,125 @@
+"""An eleven-zone system from generators, load and limits, with assumptions for all that those leave out."""
+
+from __future__ import annotations
+
+import math
+from datetime import date
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from capcurve.model.base import NonNegative, Number, Parameters, Positive, Share
+from capcurve.model.places import ZONES
+from capcurve.model.reliability.kernel import HOURS_PER_DAY
+from capcurve.model.reliability.system import COLUMNS, LevelSettings, LoadLevel, System
+
+_DayShape = Annotated[list[Share], Field(min_length=HOURS_PER_DAY, max_length=HOURS_PER_DAY)]
+_NEIGHBOR_BLOCKS = 2
+
+
+class _Outages(Parameters):
+    forced_outage_rate: Number = Field(default=0.0, ge=0, le=0.5)
+    mttr_hours: Number = Field(default=1.0, ge=1)
+
+    @property
+    def times(self) -> tuple[float, float]:
+        rate = self.forced_outage_rate
+        return (round(self.mttr_hours * (1 - rate) / rate, 3), self.mttr_hours) if rate else (0.0, 0.0)
+
+
+class _Class(_Outages):
+    largest_unit_mw: Positive | None = None
+    shape: str = ""
+    storage_hours: Positive | None = None
+    efficiency: Number = Field(default=1.0, gt=0, le=1)
+
+
+class _Neighbors(_Outages):
+    spare_share: Share
+
+
+class _Shape(Parameters):
+    summer: _DayShape
+    winter: _DayShape
+
+
+class _Offers(Parameters):
+    prices_usd_per_kw_month: list[NonNegative]
+
+
+class Assumptions(Parameters):
+    """data/system_assumptions.toml explains each."""
+
+    status: Literal["published", "reported", "derived", "assumed"]
+    source: str
+    pool_below_mw: NonNegative
+    load_levels: list[LevelSettings]
+    classes: dict[str, _Class]
+    shapes: dict[str, _Shape]
+    neighbors: _Neighbors
+    emergency_steps: dict[str, Share]
+    offers: _Offers
+
+    @model_validator(mode="after")
+    def _shapes_exist(self) -> Self:
+        if absent := [each.shape for each in self.classes.values() if each.shape and each.shape not in self.shapes]:
+            raise ValueError(f"a class has the shape '{absent[0]}'; add [shapes.{absent[0]}]")
+        return self
+
+
+def new_york_system(
+    generators: pd.DataFrame,
+    load_mw: pd.DataFrame,
+    first_day: date,
+    limits: pd.DataFrame,
+    assumed: Assumptions,
+    levels: tuple[LoadLevel, ...],
+) -> System:
+    """`load_mw` has a column for each zone. Places in `limits` that are not zones become external areas."""
+    neighbors = [place for place in dict.fromkeys([*limits["from_area"], *limits["to_area"]]) if place not in ZONES]
+    units, storage = _fleet(generators, assumed)
+    for name in neighbors:
+        spare_mw = assumed.neighbors.spare_share * limits.loc[limits["from_area"] == name, "limit_mw"].sum()
+        mw = spare_mw / _NEIGHBOR_BLOCKS
+        units += [
+            (f"{name} spare {n + 1}", name, mw, mw, "", *assumed.neighbors.times) for n in range(_NEIGHBOR_BLOCKS)
+        ]
+    steps = [
+        (step, zone, round(share * load_mw[zone].max(), 1))
+        for step, share in assumed.emergency_steps.items()
+        for zone in ZONES
+    ]
+    load_mw = load_mw[list(ZONES)].assign(**dict.fromkeys(neighbors, 0.0)).reset_index(drop=True)
+    winter = System(load_mw, pd.DataFrame(), first_day=first_day).winter_days[:, np.newaxis]
+    return System(
+        load_mw,
+        pd.DataFrame(units, columns=COLUMNS["units"]),
+        limits.assign(winter_limit_mw=limits["limit_mw"], line="", mttf_hours=0.0, mttr_hours=0.0),
+        pd.DataFrame(storage, columns=COLUMNS["storage"]),
+        emergency=pd.DataFrame(steps, columns=COLUMNS["emergency"]),
+        shapes=pd.DataFrame({name: np.where(winter, s.winter, s.summer).ravel() for name, s in assumed.shapes.items()}),
+        external=tuple(neighbors),
+        load_levels=levels,
+        first_day=first_day,
+    )
+
+
+def _fleet(generators: pd.DataFrame, assumed: Assumptions) -> tuple[list[tuple[object, ...]], list[tuple[object, ...]]]:
+    units: list[tuple[object, ...]] = []
+    storage: list[tuple[object, ...]] = []
+    pooled_mw = {zone: np.zeros(2) for zone in ZONES}
+    for row in generators[generators[["summer_mw", "winter_mw"]].any(axis="columns")].itertuples():
+        kind, ratings_mw = assumed.classes[row.unit_type], np.array([row.summer_mw, row.winter_mw])
+        if kind.storage_hours:
+            mw, mwh = row.summer_mw, round(row.summer_mw * kind.storage_hours, 3)
+            storage += [(row.name, row.zone, mw, mw, mwh, mwh, kind.efficiency, *kind.times)] if mw else []
+        elif not kind.shape and ratings_mw.max() < assumed.pool_below_mw:
+            pooled_mw[row.zone] += ratings_mw * (1 - kind.forced_outage_rate)
+        else:
+            parts = math.ceil(ratings_mw.max() / (kind.largest_unit_mw or ratings_mw.max()))
+            names = [f"{row.name} part {n + 1}" for n in range(parts)] if parts > 1 else [row.name]
+            units += [(name, row.zone, *(ratings_mw / parts).round(3), kind.shape, *kind.times) for name in names]
+    units += [(f"Small units in {z}", z, *mw.round(3), "", 0.0, 0.0) for z, mw in pooled_mw.items() if mw.any()]
+    return units, storage

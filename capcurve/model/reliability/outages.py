@@ -1,0 +1,128 @@
+"""Forced outages: each unit, line and store is a two-state chain in steps of an hour.
+
+A draw is a hash of the seed, the sample, the thing's name and a counter, so nothing else can disturb it.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capcurve.model.kernel import Flags, Floats
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, Ints, lean
+
+Keys = NDArray[np.uint64]
+# The constants of SplitMix64 (Steele, Lea and Flood, 2014).
+_STEP, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+class Failing(NamedTuple):
+    """Everything that can fail. A failure takes `size` from one `column` of a day's losses."""
+
+    key: Keys
+    outage_rate: Floats
+    # By state, up then down: 1 / log of the chance of staying for another hour.
+    stay_scale: Floats
+    column: Ints
+    # By season, summer then winter.
+    size: Floats
+    # A row of `shapes`, which has a column for each hour. The first row is all ones.
+    shape: Ints
+    shapes: Floats
+    # By day. A unit on maintenance has nothing to lose.
+    on_maintenance: Flags
+
+
+class Outages(NamedTuple):
+    """One sample's outages. Those of thing n are the rows of `spans` from `next[n]` to before `after[n]`."""
+
+    spans: NDArray[np.int32]
+    next: Ints
+    after: Ints
+    # By day and column: the change, from the day before, in all that is out at any time of the day.
+    daily_change: Floats
+
+
+def key_of(*words: object) -> np.uint64:
+    return np.uint64(int.from_bytes(hashlib.blake2b(repr(words).encode(), digest_size=8).digest(), "little"))
+
+
+def room_for_outages(failing: Failing, hours: int, columns: int) -> Outages:
+    """`spans` has room for the worst case, but only the part that is used takes memory."""
+    count = len(failing.key)
+    return Outages(
+        np.empty((count * (hours // 2 + 1), 2), np.int32),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros((hours // HOURS_PER_DAY + 2, columns)),
+    )
+
+
+@lean
+def _mixed(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
+    return bits ^ (bits >> np.uint64(31))
+
+
+@lean
+def sample_key(seed_key: np.uint64, sample: int) -> np.uint64:
+    return _mixed(seed_key + np.uint64(sample) * _STEP)
+
+
+@lean
+def uniform(bits: np.uint64) -> float:
+    """Between 0 and 1, and never either."""
+    return (float(np.int64(_mixed(bits) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@lean
+def draw_outages(failing: Failing, key: np.uint64, hours: int, out: Outages) -> None:
+    """Each chain starts in its long-run state, and one draw gives the whole length of a stay."""
+    for day in range(len(out.daily_change)):
+        for column in range(out.daily_change.shape[1]):
+            out.daily_change[day, column] = 0.0
+    used = 0
+    for n in range(len(failing.key)):
+        bits, column, most = (
+            _mixed(key ^ failing.key[n]),
+            failing.column[n],
+            max(failing.size[n, 0], failing.size[n, 1]),
+        )
+        down, hour, counted_to = int(uniform(bits) < failing.outage_rate[n]), 0, 0
+        out.next[n] = used
+        while hour < hours:
+            bits += _STEP
+            end = min(hour + 1 + int(min(math.log(uniform(bits)) * failing.stay_scale[n, down], hours)), hours)
+            if down:
+                out.spans[used, 0], out.spans[used, 1] = hour, end
+                used += 1
+                out.daily_change[max(hour // HOURS_PER_DAY, counted_to), column] += most
+                counted_to = (end - 1) // HOURS_PER_DAY + 1
+                out.daily_change[counted_to, column] -= most
+            down, hour = 1 - down, end
+        out.after[n] = used
+
+
+@lean
+def fill_losses(failing: Failing, out: Outages, day: int, winter: int, lost: Floats) -> None:
+    """What is out in each hour of a day, by column. Days must be asked for in order."""
+    start = day * HOURS_PER_DAY
+    for hour in range(HOURS_PER_DAY):
+        for column in range(lost.shape[1]):
+            lost[hour, column] = 0.0
+    for n in range(len(failing.key)):
+        span = out.next[n]
+        while span < out.after[n] and out.spans[span, 1] <= start:
+            span += 1
+        out.next[n] = span
+        while span < out.after[n] and out.spans[span, 0] < start + HOURS_PER_DAY and not failing.on_maintenance[n, day]:
+            for hour in range(max(out.spans[span, 0], start), min(out.spans[span, 1], start + HOURS_PER_DAY)):
+                lost[hour - start, failing.column[n]] += (
+                    failing.size[n, winter] * failing.shapes[failing.shape[n], hour]
+                )
+            span += 1

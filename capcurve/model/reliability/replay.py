@@ -1,0 +1,125 @@
+"""Many changes to one system, on the same random numbers, by solving again only the hours that can matter.
+
+A recording of the system with less capacity holds every day that a better system can lose. That is exact without
+storage. With storage it rests on two things: more supply never turns a served run of days into a short one, and
+storage is full when a recorded run of days begins.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from capcurve.model.kernel import Floats
+from capcurve.model.reliability.case import Case
+from capcurve.model.reliability.change import Change, changed, generation, least_firm_mw
+from capcurve.model.reliability.day import AFTER, TIGHT, room_for_a_day
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, Ints
+from capcurve.model.reliability.network import fresh
+from capcurve.model.reliability.simulate import Sampling, record_years
+from capcurve.model.reliability.years import DAY, SAMPLE, Record, replay_days
+
+# Days with a shortfall, or unserved MWh.
+Metric = Literal["lole", "eue"]
+METRICS: tuple[Metric, ...] = ("lole", "eue")
+_RECORDINGS_KEPT = 3
+_ROWS_PER_PART = 1_000
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """The recorded days, and their hours, that a case or any better one can lose."""
+
+    record: Record
+    rows: Ints
+    windows: Ints
+
+
+@dataclass(frozen=True)
+class Losses:
+    """What one case loses: the sample, the day and the unserved energy of each short day."""
+
+    samples: int
+    sample: Ints
+    day: Ints
+    unserved_mwh: Floats
+    suspects: Suspects
+
+    def by_sample(self, metric: Metric) -> Floats:
+        return np.bincount(self.sample, None if metric == "lole" else self.unserved_mwh, self.samples).astype(float)
+
+    def mean(self, metric: Metric) -> float:
+        return (len(self.sample) if metric == "lole" else float(self.unserved_mwh.sum())) / self.samples
+
+    @property
+    def short_years(self) -> int:
+        return len(np.unique(self.sample))
+
+
+class Replayer:
+    """Records again whenever it is asked for a case that no recording covers."""
+
+    def __init__(self, case: Case, sampling: Sampling) -> None:
+        self.case, self.sampling = case, sampling
+        self._recordings: list[tuple[Floats, Suspects]] = []
+
+    def cover(self, changes: Sequence[Change], spare: Change | None = None) -> Suspects:
+        """Recorded days that serve all the changes. A new recording also serves them with `spare` taken away."""
+        floor_mw = np.min([least_firm_mw(self.case, change) for change in changes], axis=0)
+        fitting = [found for lowest_mw, found in self._recordings if (lowest_mw <= floor_mw + TOLERANCE_MW).all()]
+        if not fitting:
+            floor_mw -= least_firm_mw(self.case, spare or {})
+            lowest = changed(self.case, generation(dict(zip(self.case.system.areas, floor_mw, strict=True))))
+            record = record_years(lowest, self.sampling)
+            fitting = [_narrowed(record, np.arange(len(record.days)), record.windows)]
+            self._recordings = [*self._recordings, (floor_mw, fitting[0])][-_RECORDINGS_KEPT:]
+        return min(fitting, key=lambda each: len(each.rows))
+
+    def losses(self, change: Change, worse: Losses | None = None) -> Losses:
+        """`worse` is the outcome of a case that is nowhere better than this one, if one is at hand."""
+        among = worse.suspects if worse else self.cover([change])
+        samples = among.record.days[among.rows, SAMPLE]
+        cuts = np.unique(np.searchsorted(samples, samples[_ROWS_PER_PART::_ROWS_PER_PART]))
+        parts = [slice(*ends) for ends in zip([0, *cuts], [*cuts, None], strict=True)]
+        done = self.sampling.spread_here(partial(_replay, changed(self.case, change), among), parts)
+        return self._outcome(among, *map(np.concatenate, zip(*done, strict=True)))
+
+    def each(self, changes: Sequence[Change], worse: Losses | None = None) -> list[Losses]:
+        if not changes:
+            return []
+        among = worse.suspects if worse else self.cover(changes)
+
+        def one(change: Change) -> Losses:
+            return self._outcome(among, *_replay(changed(self.case, change), among, slice(None)))
+
+        return list(self.sampling.spread_here(one, changes))
+
+    def _outcome(self, among: Suspects, windows: Ints, unserved_mwh: Floats) -> Losses:
+        short = unserved_mwh > 0
+        days, left = among.record.days[among.rows[short]], _narrowed(among.record, among.rows, windows)
+        return Losses(self.sampling.samples, days[:, SAMPLE], days[:, DAY], unserved_mwh[short], left)
+
+
+def _narrowed(record: Record, rows: Ints, windows: Ints) -> Suspects:
+    """Of each run of consecutive days, a better case needs those from the first tight hour to the last short one."""
+    samples, days, place = record.days[rows, SAMPLE], record.days[rows, DAY], np.arange(len(rows))
+    run = np.cumsum((np.diff(samples, prepend=-1) != 0) | (np.diff(days, prepend=-1) != 1))
+    first, last = np.full(len(rows) + 1, len(rows)), np.full(len(rows) + 1, -1)
+    # Storage need not be full on the first day of the year.
+    begins, short = (windows[:, TIGHT] > 0) | (days == 0), windows[:, AFTER] > 0
+    np.minimum.at(first, run[begins], place[begins])
+    np.maximum.at(last, run[short], place[short])
+    needed, windows = (first[run] <= place) & (place <= last[run]), windows.copy()
+    windows[place < last[run], AFTER] = HOURS_PER_DAY
+    return Suspects(record, rows[needed], windows[needed])
+
+
+def _replay(case: Case, among: Suspects, part: slice) -> tuple[Ints, Floats]:
+    rows, windows = among.rows[part], among.windows[part].copy()
+    unserved_mwh = np.zeros(len(rows))
+    replay_days(case.grid, fresh(case.network), room_for_a_day(case.grid), among.record, rows, windows, unserved_mwh)
+    return windows, unserved_mwh

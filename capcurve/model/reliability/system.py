@@ -1,0 +1,137 @@
+"""A power system as the reliability model sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from capcurve.model.base import Number, Parameters
+from capcurve.model.calendar import Season, is_summer
+from capcurve.model.kernel import Flags, Floats
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, Ints
+
+_OUTAGES = ["mttf_hours", "mttr_hours"]
+COLUMNS = {
+    "units": ["name", "area", "capacity_mw", "winter_capacity_mw", "shape", *_OUTAGES],
+    "interfaces": ["from_area", "to_area", "limit_mw", "winter_limit_mw", "line", *_OUTAGES],
+    "storage": ["name", "area", "capacity_mw", "charge_mw", "energy_mwh", "initial_mwh", "efficiency", *_OUTAGES],
+    "maintenance": ["unit", "first_day", "last_day"],
+    "groups": ["group", "from_area", "to_area", "limit_mw"],
+    "contracts": ["from_area", "to_area", "contract_mw"],
+    "emergency": ["step", "area", "relief_mw"],
+}
+# Any year without a leap day: only the months of the days matter.
+DEFAULT_FIRST_DAY = date(2001, 1, 1)
+# Conventions of capcurve for counting UCAP. They never enter a simulation.
+FULL_CREDIT_STORAGE_HOURS = 4.0
+_PEAK_HOURS_SHARE = 0.02
+
+
+def no_rows(name: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=COLUMNS[name])
+
+
+class LevelSettings(Parameters):
+    """A `LoadLevel` as a user writes it."""
+
+    probability: Number = Field(gt=0, le=1)
+    multiplier: Number = Field(gt=0.5, lt=2)
+    # In place of `multiplier`, for the areas named.
+    areas: dict[str, Number] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class LoadLevel:
+    """One outcome of the load forecast, which holds for a whole year. `multipliers` are by area."""
+
+    probability: float
+    multipliers: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class System:
+    """`load_mw` and `shapes` have a row for each hour; the other tables have the `COLUMNS`.
+
+    A repair time of 0 means that the thing never fails. Days are counted from 1.
+    """
+
+    load_mw: pd.DataFrame
+    units: pd.DataFrame
+    interfaces: pd.DataFrame = field(default_factory=lambda: no_rows("interfaces"))
+    storage: pd.DataFrame = field(default_factory=lambda: no_rows("storage"))
+    maintenance: pd.DataFrame = field(default_factory=lambda: no_rows("maintenance"))
+    groups: pd.DataFrame = field(default_factory=lambda: no_rows("groups"))
+    contracts: pd.DataFrame = field(default_factory=lambda: no_rows("contracts"))
+    emergency: pd.DataFrame = field(default_factory=lambda: no_rows("emergency"))
+    shapes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    external: tuple[str, ...] = ()
+    # Capacity that never fails, added to an area or taken from it.
+    adjustments_mw: Mapping[str, float] = field(default_factory=dict)
+    load_levels: tuple[LoadLevel, ...] = (LoadLevel(1.0, {}),)
+    first_day: date = DEFAULT_FIRST_DAY
+
+    @property
+    def areas(self) -> list[str]:
+        return list(self.load_mw.columns)
+
+    @property
+    def internal(self) -> list[str]:
+        """The areas whose shortfalls count."""
+        return [area for area in self.areas if area not in self.external]
+
+    @property
+    def peak_mw(self) -> pd.Series:
+        """Each internal area's own peak."""
+        return self.load_mw[self.internal].max()
+
+    @property
+    def months(self) -> Ints:
+        """Of each day."""
+        days = np.datetime64(self.first_day) + np.arange(-(-len(self.load_mw) // HOURS_PER_DAY))
+        return days.astype("datetime64[M]").astype(np.int64) % 12 + 1
+
+    @property
+    def winter_days(self) -> Flags:
+        return ~is_summer(self.months)
+
+    def by_area(self, areas: pd.Series, values: pd.Series) -> Floats:
+        sums: Floats = values.astype(float).groupby(areas).sum().reindex(self.areas, fill_value=0.0).to_numpy(float)
+        return sums.copy()
+
+
+def availability(rows: pd.DataFrame) -> Floats:
+    """One less the forced outage rate."""
+    up, down = rows["mttf_hours"].to_numpy(float), rows["mttr_hours"].to_numpy(float)
+    return 1 - np.divide(down, up + down, out=np.zeros(len(rows)), where=down > 0)
+
+
+def rating(rows: pd.DataFrame, column: str, season: Season) -> Floats:
+    values: Floats = rows[column if season == "summer" else f"winter_{column}"].to_numpy(float)
+    return values
+
+
+def ucap_mw(system: System, season: Season) -> pd.Series:
+    """By internal area, for the requirements and today's auction: units, storage, contracts and adjustments."""
+    units, stores = system.units, system.storage
+    output = units["shape"].map(lambda shape: peak_output(system, shape, season) if shape else 1.0).to_numpy(float)
+    store_mw = np.minimum(stores["capacity_mw"], stores["energy_mwh"] / FULL_CREDIT_STORAGE_HOURS)
+    total_mw = (
+        system.by_area(units["area"], pd.Series(rating(units, "capacity_mw", season) * availability(units) * output))
+        + system.by_area(stores["area"], store_mw * availability(stores))
+        + system.by_area(system.contracts["to_area"], system.contracts["contract_mw"])
+        + [system.adjustments_mw.get(area, 0.0) for area in system.areas]
+    )
+    return pd.Series(total_mw, system.areas)[system.internal]
+
+
+def peak_output(system: System, shape: str, season: Season) -> float:
+    """A shape's mean in the season's hours of highest load."""
+    total_mw = system.load_mw[system.internal].sum(axis="columns")
+    inside = system.winter_days.repeat(HOURS_PER_DAY)[: len(total_mw)] == (season == "winter")
+    hours = total_mw[inside] if inside.any() else total_mw
+    return float(system.shapes[shape][hours.nlargest(max(int(_PEAK_HOURS_SHARE * len(hours)), 1)).index].mean())

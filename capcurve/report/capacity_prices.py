@@ -1,0 +1,276 @@
+"""A capacity pricing study, and its tables and charts for the terminal and the report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capcurve.model.clmp.terms import MONTHS_PER_SEASON
+from capcurve.model.reliability.indices import Estimate
+from capcurve.model.reliability.mri import NO_EFFECT
+from capcurve.report import charts
+from capcurve.report.html import render
+from capcurve.report.reliability import NO_FIGURE, basis_line, place_of, technology_of, with_error
+from capcurve.report.text import bullets, paragraph, sections, table
+
+PROPOSAL = "C-LMP is a 2020 proposal by Potomac Economics. It is not a market rule."
+Grid = tuple[list[str], list[list[str]]]
+_PRICE, _SPOT = "price_usd_per_kw_month", "spot_price_usd_per_kw_month"
+_METRICS = {"lole": "LOLE", "eue": "unserved energy"}
+
+
+@dataclass(frozen=True)
+class CapacityPrices:
+    """Each DataFrame holds this study's rows of the table `clmp_` and its name."""
+
+    id: str
+    title: str
+    basis: str
+    samples: int
+    seed: int
+    hours: int
+    metric: str
+    demand_curves: str
+    level_of_excess_days_per_year: float
+    cri_usd: Estimate
+    cri_unit: str
+    # By metric. NaN if even the largest step that was tried is not monotonic.
+    smallest_monotonic_step_mw: dict[str, float]
+    reset: pd.DataFrame
+    seasons: pd.DataFrame
+    prices: pd.DataFrame
+    offers: pd.DataFrame
+    consumer_costs: pd.DataFrame
+    curves: pd.DataFrame
+    step_sizes: pd.DataFrame
+    cone_errors: pd.DataFrame
+    assumptions: list[str]
+    warnings: list[str]
+    report: Path
+
+
+def _shown(value: float, form: str = ",.2f", absent: str = NO_FIGURE) -> str:
+    return absent if pd.isna(value) else format(value, f"{form[:1]}z{form[1:]}" if form[0] == "+" else f"z{form}")
+
+
+def _price(price: float, error: float) -> str:
+    return _shown(price) + (f" ± {error:.2f}" if error > 0 else "")
+
+
+def _cri(found: CapacityPrices) -> str:
+    return (
+        f"CRI: ${with_error(**vars(found.cri_usd))} for {found.cri_unit}, at a level of excess of "
+        f"{found.level_of_excess_days_per_year:.3g} days a year."
+    )
+
+
+def _reset(found: CapacityPrices) -> Grid:
+    rows = found.reset[found.reset["net_cone_ucap_usd_per_kw_year"].notna()]
+    floors = bool(rows["floor_premium_usd_per_kw_year"].any())
+    body = [
+        [
+            r.area,
+            r.region,
+            _shown(r.shift_mw, "+,.0f") if r.relevant else "not relevant",
+            _shown(r.net_cone_ucap_usd_per_kw_year),
+            _price(r.price_usd_per_kw_year, r.price_standard_error),
+            *[_shown(r.floor_premium_usd_per_kw_year)] * floors,
+        ]
+        for r in rows.itertuples()
+    ]
+    return ["Zone", "Region", "Shift, MW", "Net CONE", "CRI × MRI", *["From a floor"] * floors], body
+
+
+def _by_zone(found: CapacityPrices, season: str, most: int | None = None) -> Grid:
+    rows = found.prices.query("season == @season and from_area == '' and technology != 'group'")
+    cells = {
+        (r.area, technology_of(r)): _price(r.price_usd_per_kw_month, r.price_standard_error) for r in rows.itertuples()
+    }
+    kinds = list(dict.fromkeys(["generation", "load", *(kind for _, kind in cells)]))[:most]
+    spot = found.consumer_costs.query("season == @season").set_index("area")[_SPOT]
+    body = [
+        [area, *(cells.get((area, kind), "-") for kind in kinds), _shown(spot.get(area), absent="-")]
+        for area in found.reset["area"]
+    ]
+    return ["Zone", *map(str.capitalize, kinds), "Today's spot"], body
+
+
+def _across(found: CapacityPrices) -> Grid:
+    """Imports, UDRs and transfer rights that are worth something."""
+    rows = found.prices.query("from_area != '' or technology == 'group'")
+    body = []
+    for _, both in rows.groupby(["technology", "from_area", "area"], sort=False):
+        summer, winter = both.itertuples()
+        if (both["status"] != NO_EFFECT).any():
+            prices = [_price(r.price_usd_per_kw_month, r.price_standard_error) for r in (summer, winter)]
+            kind = "UDR" if summer.technology == "udr" else summer.technology.capitalize()
+            year = MONTHS_PER_SEASON * both["payment_usd_per_month"].sum(skipna=False) / 1e6
+            body.append([f"{kind}, {place_of(summer)}", f"{summer.quantity_mw:,.0f}", *prices, _shown(year, ",.1f")])
+    return ["", "MW settled", "Summer", "Winter", "$ million a year"], body
+
+
+def _money(found: CapacityPrices) -> Grid:
+    seasons = found.seasons
+    lines = {
+        "Load pays, at its C-LMP prices": seasons["load_payments_usd_per_month"],
+        "  to supply": seasons["supply_payments_usd_per_month"],
+        "  to transfer rights": seasons["transfer_rights_usd_per_month"],
+        "  surplus (negative: uplift)": seasons["surplus_usd_per_month"],
+        "Load pays, in today's spot auction": seasons["spot_cost_usd_per_month"],
+    }
+    body = [
+        [label, *(_shown(usd / 1e6, ",.1f") for usd in (*monthly, MONTHS_PER_SEASON * monthly.sum(skipna=False)))]
+        for label, monthly in lines.items()
+    ]
+    for n, error_usd in enumerate(seasons["surplus_standard_error"], 1):
+        body[3][n] += f" ± {error_usd / 1e6:.1f}" if error_usd > 0 else ""
+    body.append(
+        [
+            "As-cleared LOLE, days a year",
+            *map(with_error, seasons["lole_days_per_year"], seasons["lole_standard_error"]),
+            "",
+        ]
+    )
+    return ["$ million", "A summer month", "A winter month", "A year"], body
+
+
+def _offers(found: CapacityPrices) -> Grid:
+    body = [
+        [
+            f"{summer.name} ({summer.technology}, {place_of(summer)})",
+            f"{summer.offered_mw:,.0f} at {summer.offer_usd_per_kw_month:.2f}",
+            *(
+                text
+                for r in (summer, winter)
+                for text in (f"{r.cleared_mw:,.0f}, {r.outcome}", f"{r.spot_cleared_mw:,.0f}")
+            ),
+        ]
+        for _, both in found.offers.groupby("name", sort=False)
+        for summer, winter in [both.itertuples()]
+    ]
+    return ["Offer", "MW at $/kW-month", "Summer, C-LMP", "Summer, today", "Winter, C-LMP", "Winter, today"], body
+
+
+def _step_answer(found: CapacityPrices) -> str:
+    tried = found.step_sizes["step_mw"]
+
+    def answer(step_mw: float) -> str:
+        if math.isnan(step_mw):
+            return f"at no step that was tried, up to {tried.max():g} MW"
+        return f"down to a step of {step_mw:g} MW{', the smallest tried' * bool(step_mw == tried.min())}"
+
+    parts = [f"by {_METRICS[metric]} {answer(mw)}" for metric, mw in found.smallest_monotonic_step_mw.items()]
+    return f"On {found.samples:,} samples, unadjusted prices are monotonic {'; '.join(parts)}."
+
+
+def _steps(found: CapacityPrices) -> Grid:
+    rows = found.step_sizes
+    text = [
+        NO_FIGURE if pd.isna(r.rises) else f"{r.rises}, up to {r.largest_rise_share:.0%}" if r.rises else "0"
+        for r in rows.itertuples()
+    ]
+    wide = rows.assign(text=text).pivot(index=["metric", "area"], columns="step_mw", values="text").iloc[:, ::-1]
+    body = [[f"{area}, by {_METRICS[metric]}", *cells] for (metric, area), *cells in wide.itertuples()]
+    return ["Rises", *(f"{mw:g} MW" for mw in wide.columns)], body
+
+
+def _cone_errors(found: CapacityPrices) -> Grid:
+    zones, body = list(dict.fromkeys(found.cone_errors["area"])), []
+    for (wrong, share), rows in found.cone_errors.groupby(["wrong_area", "error_share"], sort=False):
+        change, error = rows[["cri_change_share", "cri_change_standard_error"]].iloc[0]
+        pairs = zip(rows["price_change_usd_per_kw_month"], rows["spot_price_change_usd_per_kw_month"], strict=True)
+        cri = "no balance" if math.isnan(change) else f"{change:+.1%} ± {error:.1%}"
+        body.append(
+            [f"{wrong} {share:+.0%}", cri, *(f"{_shown(a, '+.2f', '-')} | {_shown(b, '+.2f')}" for a, b in pairs)]
+        )
+    return ["Net CONE", "CRI", *zones], body
+
+
+def _curve_charts(found: CapacityPrices) -> list[charts.Figure]:
+    figures = []
+    for (area, locality), rows in found.curves.groupby(["area", "locality"], sort=False):
+
+        def trace(name: str, column: str, own: pd.DataFrame = rows, **style: Any) -> charts.Figure:
+            return {"name": name, "x": list(own["added_mw"]), "y": _plain(own[column]), **style}
+
+        errors = {"array": _plain(rows["price_standard_error"]), "thickness": 1, "width": 2}
+        data = [
+            trace("C-LMP, monotonic", _PRICE, mode="lines", line={"color": charts.BLUE, "width": 2.5}),
+            trace(
+                "Unadjusted", f"raw_{_PRICE}", mode="markers", marker={"color": charts.GREY, "size": 5}, error_y=errors
+            ),
+            trace(f"Today's {locality} curve", _SPOT, mode="lines", line={"color": charts.ORANGE, "dash": "dash"}),
+        ]
+        x, y = (
+            {"title": {"text": "MW of UCAP beyond the level of excess"}},
+            {"rangemode": "tozero", "hoverformat": ".2f"},
+        )
+        figures.append(charts.figure(f"Zone {area}, summer", data, "$/kW-month of UCAP", x, y))
+    return figures
+
+
+def _plain(values: pd.Series) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values]
+
+
+def _cost_chart(found: CapacityPrices) -> charts.Figure:
+    columns = {"C-LMP": "payment_usd_per_month", "Today's spot auction": "spot_cost_usd_per_month"}
+    yearly = found.consumer_costs.groupby("area", sort=False)[list(columns.values())].sum(skipna=False)
+    data = [
+        {
+            "type": "bar",
+            "name": name,
+            "x": [escape(area) for area in yearly.index],
+            "y": _plain(yearly[column] * MONTHS_PER_SEASON / 1e6),
+            "marker": {"color": color},
+        }
+        for (name, column), color in zip(columns.items(), charts.COLORS, strict=False)
+    ]
+    title = "What each zone's load pays, before transfer rights and surplus are returned"
+    return charts.figure(title, data, "$ million a year", {"type": "category"}, {"hoverformat": ",.1f"}, width=960)
+
+
+def page(found: CapacityPrices) -> bytes:
+    grids: dict[str, Callable[[CapacityPrices], Grid]] = {
+        "reset": _reset,
+        "across": _across,
+        "money": _money,
+        "offers": _offers,
+        "steps": _steps,
+        "cone_errors": _cone_errors,
+    }
+    return render(
+        "clmp.html",
+        study=found,
+        proposal=PROPOSAL,
+        basis=basis_line(found.basis),
+        cri=_cri(found),
+        metric=_METRICS[found.metric],
+        step_answer=_step_answer(found),
+        by_zone={season: _by_zone(found, season) for season in found.seasons["season"]},
+        curves=_curve_charts(found),
+        costs=[_cost_chart(found)],
+        **{name: grid(found) for name, grid in grids.items()},
+    )
+
+
+def as_text(found: CapacityPrices) -> str:
+    errors = _cone_errors(found)
+    return sections(
+        f"{found.title}: study {found.id}, {found.samples:,} sample years, seed {found.seed}\n{PROPOSAL}\n"
+        f"{basis_line(found.basis)}\nToday's demand curves: {found.demand_curves}. ± is one standard error.",
+        f"{_cri(found)}\nThere, in $/kW-year of UCAP:\n{table(*_reset(found))}",
+        f"Summer prices as cleared, $/kW-month\n{table(*_by_zone(found, 'summer', most=5))}",
+        table(*_money(found)),
+        paragraph(_step_answer(found)),
+        f"An error in net CONE: change in the summer price, C-LMP | today\n{table(*errors)}" if errors[1] else "",
+        bullets("Warnings", found.warnings),
+        bullets("Assumptions", found.assumptions),
+        f"Report: {found.report}\nRows: tables clmp_*",
+    )

@@ -1,0 +1,43 @@
+"""Locational marginal pricing of capacity: from a system's folder to a stored study."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from capcurve.flows.alerts import notify
+from capcurve.tasks import clmp as tasks
+from prefect import flow
+
+from capcurve.adequacy.study import Job
+from capcurve.adequacy.workers import sampling_on
+from capcurve.report.capacity_prices import CapacityPrices
+from capcurve.rules.scenario import ReadOptions
+from capcurve.sources.system import read_system
+
+log = logging.getLogger(__name__)
+
+
+@flow(name="capcurve-clmp", persist_result=False, on_failure=[notify], on_crashed=[notify])
+def price_capacity(
+    store: str,
+    system: str,
+    pricing: str,
+    samples: int,
+    seed: int,
+    parameter_set: str | None = None,
+    scheduler: str | None = None,
+    options: dict[str, Any] | None = None,
+) -> CapacityPrices:
+    job = Job(read_system(Path(system), ReadOptions(**options or {})), Path(pricing), parameter_set, Path(store))
+    log.info("Checking the system")
+    findings = tasks.check_system(job)
+    with sampling_on(samples, seed, scheduler) as sampling:
+        log.info("Finding the CRI on %s sample years", f"{samples:,}")
+        market = tasks.open_market(job, sampling)
+        log.info("Clearing and settling a month of each season")
+        tables = tasks.clear_months(market)
+        log.info("Trying smaller steps, and errors in net CONE")
+        tables |= tasks.answer_questions(market)
+    return tasks.store_study(job, market, tables, findings)

@@ -1,0 +1,13 @@
+"""Tasks of capacity pricing."""
+
+from __future__ import annotations
+
+from capcurve.tasks.common import uncached_task
+
+from capcurve.adequacy import study
+
+check_system = uncached_task(study.check_system)
+open_market = uncached_task(study.open_market)
+clear_months = uncached_task(study.clear_months)
+answer_questions = uncached_task(study.answer_questions)
+store_study = uncached_task(study.store_study)
