@@ -39,5 +39,5 @@ def price_capacity(
         log.info("Clearing and settling a month of each season")
         tables = tasks.clear_months(market)
         log.info("Trying smaller steps, and errors in net CONE")
-        tables |= tasks.answer_questions(market)
+        tables |= tasks.answer_questions(market, tables)
     return tasks.store_study(job, market, tables, findings)

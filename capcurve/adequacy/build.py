@@ -16,13 +16,11 @@ from capcurve.contracts import posted
 from capcurve.errors import InputError
 from capcurve.model.calendar import clock_time, describe_days, hours_between
 from capcurve.model.clmp.terms import Design
-from capcurve.model.places import ZONES
-from capcurve.model.reliability.calibrate import shift_to
+from capcurve.model.places import ZONES, innermost_locality
+from capcurve.model.reliability.calibrate import calibrate
 from capcurve.model.reliability.case import lay_out
-from capcurve.model.reliability.change import generation
-from capcurve.model.reliability.indices import Estimate, estimate_of
+from capcurve.model.reliability.indices import Estimate
 from capcurve.model.reliability.new_york import Assumptions, new_york_system
-from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.simulate import Sampling
 from capcurve.model.reliability.system import COLUMNS, System, ucap_mw
 from capcurve.rules.scenario import ReadOptions
@@ -74,17 +72,15 @@ def build(folder: Path, sources: Sources, options: ReadOptions, sampling: Sampli
 
     criterion, found_mw = Design().criterion_days_per_year, ucap_mw(system, "summer")
     log.info("Calibrating to %g days a year on %s samples", criterion, f"{sampling.samples:,}")
-    replayer = Replayer(lay_out(system), sampling)
-    shift_mw = shift_to(replayer, found_mw, criterion).round(1)
-    lole = estimate_of(replayer.losses(generation(shift_mw.to_dict())).by_sample("lole"))
+    shift_mw, lole = calibrate(lay_out(system), sampling, criterion, assumed.own_risk_shares)
     assumptions = [
         f"Outage rates, load uncertainty, wind and solar shapes, neighbors and emergency steps are {assumed.status}: "
         f"{assumed.source}. No unit has maintenance.",
         f"Generators are from {sources.generators.name}, load is that of {sources.load_year}, and limits are from "
         f"{sources.limits.name}.",
-        f"{shift_mw.sum():+,.0f} MW of firm capacity, shared by the zones' UCAP, calibrates it to {criterion:g} days a year "
+        f"{shift_mw.sum():+,.0f} MW of firm capacity calibrates it to {criterion:g} days a year "
         f"({sampling.samples:,} samples, seed {sampling.seed}).",
-        *(["The offers are made up: what calibration took out, at assumed prices."] if shift_mw.sum() < 0 else []),
+        *(["The offers are made up: what calibration took out, at assumed prices."] if (shift_mw < 0).any() else []),
     ]
     system = replace(system, adjustments_mw=shift_mw.to_dict())
     _write(folder, system, _offers(shift_mw, assumed), f"New York, on the load of {sources.load_year}", assumptions)
@@ -112,10 +108,10 @@ def _zonal_load(sources: Sources, options: ReadOptions, notes: list[str]) -> pd.
 
 
 def _offers(shift_mw: pd.Series, assumed: Assumptions) -> pd.DataFrame:
-    prices = assumed.offers.prices_usd_per_kw_month
     rows = [
         (f"Made-up {zone}{n + 1}", zone, round(-mw / len(prices), 1), price)
         for zone, mw in shift_mw[shift_mw < 0].items()
+        for prices in [assumed.offers_usd_per_kw_month.get(innermost_locality(zone), [])]
         for n, price in enumerate(prices)
     ]
     return pd.DataFrame(rows, columns=["name", "area", "offered_mw", "price_usd_per_kw_month"])

@@ -74,12 +74,12 @@ def clear_months(market: Market) -> Tables:
     return {f"clmp_{name}": rows for name, rows in vars(market.months()).items()}
 
 
-def answer_questions(market: Market) -> Tables:
+def answer_questions(market: Market, months: Tables) -> Tables:
     return {
         "clmp_reset": questions.reset_table(market.reset),
         "clmp_step_sizes": questions.step_sizes(market.replayer, market.reset),
         "clmp_curves": questions.price_curves(market.replayer, market.reset),
-        "clmp_cone_errors": questions.cone_errors(market),
+        "clmp_cone_errors": questions.cone_errors(market, months["clmp_prices"]),
     }
 
 

@@ -28,7 +28,7 @@ class Cleared:
 
 
 class Auctioneer:
-    """Keeps each case that it has tested, since auctions on one set of offers test mostly the same ones."""
+    """Keeps each case that it has tested, since the next step and the other season ask for many of them again."""
 
     def __init__(self, replayer: Replayer, design: Design) -> None:
         self.replayer, self.design = replayer, design

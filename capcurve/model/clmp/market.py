@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from capcurve.model.auction import SpotCurve
 from capcurve.model.calendar import SEASONS, Season
 from capcurve.model.clmp.auction import Auctioneer, Cleared
 from capcurve.model.clmp.reset import Reset
@@ -52,18 +54,24 @@ class Market:
         given = self.offers["expected_price_usd_per_kw_month"].to_numpy(float)
         return np.where(np.isnan(given), self.reset.monthly_rate(season).per_mri * self._mri_at_excess, given)
 
-    def clear(self, season: Season, per_mri: float | None = None) -> Cleared:
-        """`per_mri` stands in for the reset's CRI."""
+    def clear(self, season: Season) -> Cleared:
         _, for_floors_mw = spot_auction(self.system, self.terms, floor_curves(self.terms, season), self.offers, season)
-        rate = self.reset.monthly_rate(season, per_mri)
+        rate = self.reset.monthly_rate(season)
         return self._auctioneer.clear(self.offers, self.expected_prices(season), for_floors_mw, rate)
 
-    def spot(self, season: Season, scales: dict[str, float] | None = None) -> tuple[pd.DataFrame, Floats]:
-        curves = {
-            name: spot_curve(place, self.reset.requirements_mw[name], season, (scales or {}).get(name, 1.0))
+    def spot(self, season: Season) -> tuple[pd.DataFrame, Floats]:
+        return spot_auction(self.system, self.terms, self._curves(season, {}), self.offers, season)
+
+    def spot_prices_with(self, season: Season, scales: Mapping[str, float]) -> pd.Series:
+        """By locality, for the supply that cleared, on curves whose reference points are scaled."""
+        cleared = self.offers.assign(offered_mw=self.spot(season)[1], price_usd_per_kw_month=0.0)
+        return spot_auction(self.system, self.terms, self._curves(season, scales), cleared, season)[0][_PRICE]
+
+    def _curves(self, season: Season, scales: Mapping[str, float]) -> dict[str, SpotCurve]:
+        return {
+            name: spot_curve(place, self.reset.requirements_mw[name], season, scales.get(name, 1.0))
             for name, place in self.terms.localities.items()
         }
-        return spot_auction(self.system, self.terms, curves, self.offers, season)
 
     def months(self) -> Months:
         valued: dict[bytes, Valuation] = {}

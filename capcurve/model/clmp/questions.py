@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from capcurve.errors import InputError
-from capcurve.model.clmp.equalize import MOST_MISS, Balance, equalize
+from capcurve.model.clmp.equalize import MOST_MISS, equalize
 from capcurve.model.clmp.market import Market
 from capcurve.model.clmp.monotonic import falling, impacts_along, walk
 from capcurve.model.clmp.reset import Reset
 from capcurve.model.clmp.terms import cri_usd
 from capcurve.model.clmp.today import spot_curve
-from capcurve.model.reliability.change import GENERATION, Resource, generation, plus
+from capcurve.model.reliability.change import GENERATION, generation, plus
 from capcurve.model.reliability.indices import estimate_of
-from capcurve.model.reliability.mri import ESTIMATED, TOO_FEW, Impact, impacts
+from capcurve.model.reliability.mri import ESTIMATED, TOO_FEW, Impact
 from capcurve.model.reliability.replay import METRICS, Replayer
 
 _CURVE_STEPS = range(-2, 10)
@@ -112,23 +113,20 @@ def smallest_steps_mw(steps: pd.DataFrame) -> dict[str, float]:
     return found
 
 
-def cone_errors(market: Market) -> pd.DataFrame:
-    """The reset and the summer auction again, with one relevant zone's net CONE too low or too high."""
+def cone_errors(market: Market, prices: pd.DataFrame) -> pd.DataFrame:
+    """The reset again with one relevant zone's net CONE too low or too high, and summer's prices with what it finds.
+
+    What cleared is held fixed in both designs: to clear again would add the noise of lumpy offers.
+    """
     reset, terms, rows = market.reset, market.terms, []
     zones, error = reset.problem.zones, terms.design.net_cone_error
-    before, spot_before = _summer_prices(market, reset.balance), _spot_prices(market, {})
+    paid = prices[(prices["season"] == "summer") & (prices["technology"] == GENERATION)].set_index("area")
+    price, floor = paid["price_usd_per_kw_month"], paid["floor_usd_per_kw_month"]
+    # A price that a floor sets does not follow the CRI.
+    price, spot_before = price.mask((floor > 0) & (price <= floor)), market.spot_prices_with("summer", {})
     for wrong, share in ((zone, share) for zone in zones for share in (-error, error) if error):
-        cone = replace(terms.net_cone[wrong], usd_per_kw_year=terms.net_cone[wrong].usd_per_kw_year * (1 + share))
-        problem = replace(reset.problem, terms=replace(terms, net_cone={**terms.net_cone, wrong: cone}))
-        try:
-            balance: Balance | None = equalize(market.replayer, problem, reset.balance.shift_mw)
-        except InputError:
-            balance = None
-        ratio, spread, after = math.nan, math.nan, before * math.nan
-        if balance and balance.miss <= MOST_MISS:
-            ratio, after = balance.per_mri / reset.balance.per_mri, _summer_prices(market, balance)
-            spread = estimate_of(balance.pooled - reset.balance.pooled).standard_error
-        spot_after = _spot_prices(market, {terms.locality_of(wrong): 1 + share})
+        ratio, spread = _cri_ratio(market, wrong, share)
+        spot_change = market.spot_prices_with("summer", {terms.locality_of(wrong): 1 + share}) - spot_before
         rows += [
             {
                 "wrong_area": wrong,
@@ -136,24 +134,23 @@ def cone_errors(market: Market) -> pd.DataFrame:
                 "area": zone,
                 "cri_usd": cri_usd(ratio * reset.balance.per_mri, terms.design.metric),
                 "cri_change_share": ratio - 1,
-                "cri_change_standard_error": ratio * spread,
-                "price_change_usd_per_kw_month": after[zone] - before[zone],
-                "spot_price_change_usd_per_kw_month": spot_after[zone] - spot_before[zone],
+                "cri_change_standard_error": spread,
+                "price_change_usd_per_kw_month": price[zone] * (ratio - 1),
+                "spot_price_change_usd_per_kw_month": spot_change[terms.locality_of(zone)],
             }
             for zone in zones
         ]
     return pd.DataFrame(rows)
 
 
-def _summer_prices(market: Market, balance: Balance) -> pd.Series:
-    """Of generation in the relevant zones, before floors and the monotonic adjustment."""
-    design, cleared = market.terms.design, market.clear("summer", balance.per_mri)
-    resources = [Resource(GENERATION, zone) for zone in market.reset.problem.zones]
-    base, found = impacts(market.replayer, cleared.change, resources, design.mri_step_mw, design.metric, cleared.losses)
-    per_mri = market.reset.monthly_rate("summer", balance.per_mri).at(base.mean("lole"))
-    return pd.Series({resource.area: _priced(impact, per_mri)[0] for resource, impact in found.items()})
-
-
-def _spot_prices(market: Market, scales: dict[str, float]) -> dict[str, float]:
-    prices = market.spot("summer", scales)[0]["price_usd_per_kw_month"]
-    return {zone: prices[market.terms.locality_of(zone)] for zone in market.reset.problem.zones}
+def _cri_ratio(market: Market, wrong: str, share: float) -> tuple[float, float]:
+    """To the CRI without the error, and its standard error. NaN if the reset then finds no balance."""
+    terms, right = market.terms, market.reset.balance
+    cone = replace(terms.net_cone[wrong], usd_per_kw_year=terms.net_cone[wrong].usd_per_kw_year * (1 + share))
+    problem = replace(market.reset.problem, terms=replace(terms, net_cone={**terms.net_cone, wrong: cone}))
+    with suppress(InputError):
+        found = equalize(market.replayer, problem, right.shift_mw)
+        if found.miss <= MOST_MISS:
+            ratio = found.per_mri / right.per_mri
+            return ratio, ratio * estimate_of(found.pooled - right.pooled).standard_error
+    return math.nan, math.nan

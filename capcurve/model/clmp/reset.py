@@ -39,8 +39,8 @@ class Reset:
         summer = season_share(self.summer_risk_share, self.problem.terms.design.max_season_share)
         return summer if season == "summer" else 1 - summer
 
-    def monthly_rate(self, season: str, per_mri: float | None = None) -> Rate:
-        monthly = (per_mri or self.balance.per_mri) * self.season_share(season) / MONTHS_PER_SEASON
+    def monthly_rate(self, season: str) -> Rate:
+        monthly = self.balance.per_mri * self.season_share(season) / MONTHS_PER_SEASON
         return Rate(monthly, self.problem.lole_days_per_year, self.problem.terms.design.slope_adjustment)
 
 

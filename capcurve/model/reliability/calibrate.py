@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
+
 import pandas as pd
 
 from capcurve.errors import InputError
-from capcurve.model.reliability.change import Change, generation
-from capcurve.model.reliability.indices import ENOUGH_EVENTS
+from capcurve.model.reliability.case import Case
+from capcurve.model.reliability.change import Change, changed, generation
+from capcurve.model.reliability.indices import ENOUGH_EVENTS, Estimate, estimate_of
 from capcurve.model.reliability.replay import Replayer
+from capcurve.model.reliability.simulate import Sampling
+from capcurve.model.reliability.system import ucap_mw
 
 # As shares of the sum of the areas' peaks.
-_FIRST_STEP, _RESOLUTION = 0.004, 2e-5
+_FIRST_STEP, _LONGEST_STEP, _RESOLUTION = 0.004, 0.015, 2e-5
 _PILOT_EVENTS = 200
 
 
@@ -29,6 +35,26 @@ def shift_to(replayer: Replayer, weights: pd.Series, lole_days_per_year: float) 
     return shares * _search(replayer, shares, lole_days_per_year, start_mw)
 
 
+def calibrate(
+    case: Case, sampling: Sampling, lole_days_per_year: float, own_risk_shares: Mapping[str, float]
+) -> tuple[pd.Series, Estimate]:
+    """The firm MW to add to each area, to a tenth, and the LOLE that they give.
+
+    One shift of all areas would leave all of the risk in the tightest. So each area of `own_risk_shares` first gets
+    that share of it, with plenty everywhere else; the rest then move together.
+    """
+    weights, plenty_mw = ucap_mw(case.system, "summer"), case.system.peak_mw.sum()
+    shift_mw = weights * 0.0
+    for area, share in own_risk_shares.items():
+        alone = changed(case, generation(dict.fromkeys(weights.index.drop(area), plenty_mw)))
+        few = sampling.of(math.ceil(2 * ENOUGH_EVENTS / (share * lole_days_per_year)))
+        shift_mw[area] = shift_to(Replayer(alone, few), pd.Series({area: 1.0}), share * lole_days_per_year)[area].round(1)
+    replayer = Replayer(changed(case, generation(shift_mw.to_dict())), sampling)
+    rest_mw = shift_to(replayer, weights.drop(list(own_risk_shares)), lole_days_per_year).round(1)
+    shift_mw[rest_mw.index] = rest_mw + 0.0
+    return shift_mw, estimate_of(replayer.losses(generation(rest_mw.to_dict())).by_sample("lole"))
+
+
 def _search(replayer: Replayer, shares: pd.Series, target: float, start_mw: float) -> float:
     def at(total_mw: float) -> Change:
         return generation((shares * total_mw).to_dict())
@@ -44,7 +70,9 @@ def _search(replayer: Replayer, shares: pd.Series, target: float, start_mw: floa
     step_mw = _FIRST_STEP * size_mw
     low_mw = start_mw - step_mw
     while (low := replayer.losses(at(low_mw))).mean("lole") <= target:
-        low_mw, step_mw = low_mw - step_mw, step_mw * 1.5
+        # Long strides while nothing is short; near the target one would record far more days than are needed.
+        step_mw = min(step_mw * 1.5, (_LONGEST_STEP if low.short_years else 2 * _LONGEST_STEP) * size_mw)
+        low_mw -= step_mw
         require_within_reach(low_mw)
     while (higher := replayer.losses(at(low_mw + step_mw), low)).mean("lole") > target:
         low, low_mw, step_mw = higher, low_mw + step_mw, step_mw * 1.5

@@ -9,7 +9,14 @@ import numpy as np
 from capcurve.model.kernel import Floats
 from capcurve.model.reliability.case import CHARGE, DISCHARGE, EFFICIENCY, ENERGY, INITIAL, Grid
 from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, Ints, inlined, lean
-from capcurve.model.reliability.network import Network, least_shortfall_mw, served_by_tree, share_shortfall
+from capcurve.model.reliability.network import (
+    Network,
+    least_shortfall_mw,
+    move_margin,
+    served_by_tree,
+    share_shortfall,
+    shortfall_after,
+)
 
 _WAITING, _DONE, _DISCHARGED = 0.0, 1.0, 2.0
 # A window on a day: a bit for each hour that is short before storage, and the hour after the last one that stays short.
@@ -87,36 +94,26 @@ def _next_store(grid: Grid, today: Day, sign: float) -> int:
     return best
 
 
-@lean
-def _shortfall_with(net: Network, area: int, change_mw: float) -> float:
-    before_mw = net.margin_mw[area]
-    net.margin_mw[area] += change_mw
-    shortfall_mw = least_shortfall_mw(net)
-    net.margin_mw[area] = before_mw
-    return shortfall_mw
-
-
-@lean
+@inlined
 def _discharge(grid: Grid, net: Network, today: Day, shortfall_mw: float) -> float:
     while shortfall_mw > TOLERANCE_MW:
         store = _next_store(grid, today, 1.0)
         if store < 0:
             break
         area, most_mw = grid.storage_area[store], min(grid.storage[store, DISCHARGE], today.stored_mwh[store])
-        after_mw = _shortfall_with(net, area, most_mw) if most_mw > 0 else shortfall_mw
-        given_mw = min(shortfall_mw - after_mw, most_mw)
-        today.turn[store] = _DONE
-        if given_mw > TOLERANCE_MW:
-            # Under a group's limit, a MW can relieve less than a MW.
-            if len(net.members) and _shortfall_with(net, area, given_mw) > after_mw + TOLERANCE_MW:
-                given_mw = most_mw
-            net.margin_mw[area] += given_mw
-            today.stored_mwh[store] -= given_mw
-            today.turn[store], shortfall_mw = _DISCHARGED, after_mw
+        after_mw = shortfall_after(net, area, most_mw)
+        given_mw = min(max(shortfall_mw - after_mw, 0.0), most_mw)
+        move_margin(net, area, given_mw - most_mw)
+        # Under a group's limit, a MW can relieve less than a MW.
+        if len(net.members) and 0 < given_mw < most_mw and least_shortfall_mw(net) > after_mw + TOLERANCE_MW:
+            move_margin(net, area, most_mw - given_mw)
+            given_mw = most_mw
+        today.stored_mwh[store] -= given_mw
+        today.turn[store], shortfall_mw = _DISCHARGED if given_mw > TOLERANCE_MW else _DONE, after_mw
     return shortfall_mw
 
 
-@lean
+@inlined
 def _charge(grid: Grid, net: Network, today: Day) -> None:
     """From what is spare without the emergency steps."""
     for area in range(len(grid.emergency_mw)):
@@ -130,12 +127,13 @@ def _charge(grid: Grid, net: Network, today: Day) -> None:
         to_fill_mw = (grid.storage[store, ENERGY] - today.stored_mwh[store]) / efficiency
         taken_mw = min(grid.storage[store, CHARGE], to_fill_mw)
         today.turn[store] = _DONE
-        harm_mw = _shortfall_with(net, area, -taken_mw) - shortfall_mw
+        harm_mw = min(shortfall_after(net, area, -taken_mw) - shortfall_mw, taken_mw)
         if harm_mw > TOLERANCE_MW:
-            taken_mw = max(taken_mw - harm_mw, 0.0)
-            if len(net.members) and _shortfall_with(net, area, -taken_mw) > shortfall_mw + TOLERANCE_MW:
+            move_margin(net, area, harm_mw)
+            taken_mw -= harm_mw
+            if len(net.members) and least_shortfall_mw(net) > shortfall_mw + TOLERANCE_MW:
+                move_margin(net, area, taken_mw)
                 taken_mw = 0.0
-        net.margin_mw[area] -= taken_mw
         today.stored_mwh[store] += taken_mw * efficiency
         if taken_mw >= to_fill_mw - TOLERANCE_MW:
             today.stored_mwh[store] = grid.storage[store, ENERGY]

@@ -62,14 +62,13 @@ def impacts(
     resources: Sequence[Resource],
     step_mw: float,
     metric: Metric,
-    known: Losses | None = None,
 ) -> tuple[Losses, dict[Resource, Impact]]:
-    """The outcome of the case `at`, unless it is `known`, and the impact there of `step_mw` more of each resource."""
+    """The outcome of the case `at`, and the impact there of `step_mw` more of each resource."""
     more = {resource: plus(at, {resource: step_mw}) for resource in resources}
     loads, supplies = ([r for r in resources if (r.technology == LOAD) == wanted] for wanted in (True, False))
     if loads:
         replayer.cover([at, *more.values()])
-    base, found = known or replayer.losses(at), {}
+    base, found = replayer.losses(at), {}
     for resource, losses in zip(supplies, replayer.each([more[r] for r in supplies], base), strict=True):
         found[resource] = impact_between(base, losses, step_mw, metric)
     for resource, losses in zip(loads, replayer.each([more[r] for r in loads]), strict=True):

@@ -17,7 +17,7 @@ from capcurve.model.reliability.simplex import maximize
 _ZERO_MW = 1e-9
 _PROBE_MW = 1e-3
 _BISECTIONS = 40
-_UNSEEN, _START = -1, -2
+_UNSEEN, _START, _CUT_OFF = -1, -2, -3
 
 
 class Network(NamedTuple):
@@ -108,20 +108,16 @@ def served_by_tree(net: Network) -> bool:
     return True
 
 
-@inlined
-def _max_flow_shortfall(net: Network) -> float:
-    """Without the groups' limits. Each short area draws on the nearest surplus until none is in reach."""
+@lean
+def _augmented_shortfall(net: Network) -> float:
+    """Without the groups' limits. From the flows so far, each short area draws on the nearest surplus in reach."""
     left, room, marks, areas = net.left_mw, net.room_mw, net.marks, len(net.left_mw)
-    for area in range(areas):
-        left[area] = net.margin_mw[area]
-    for arc in range(len(room)):
-        room[arc] = net.limit_mw[arc]
     shortfall_mw = 0.0
+    for area in range(areas):
+        marks[area] = _UNSEEN
     for sink in range(areas):
-        while left[sink] < -_ZERO_MW:
+        while left[sink] < -_ZERO_MW and marks[sink] != _CUT_OFF:
             # The first `areas` marks hold the arc that leads from each area toward the sink; the queue follows.
-            for area in range(areas):
-                marks[area] = _UNSEEN
             marks[sink], marks[areas] = _START, sink
             first, after, source = areas, areas + 1, -1
             while first < after and source < 0:
@@ -136,7 +132,9 @@ def _max_flow_shortfall(net: Network) -> float:
                             break
                 first += 1
             if source < 0:
-                shortfall_mw -= left[sink]
+                # No surplus is in reach of any area that was seen, and no later flow will bring one.
+                for n in range(areas, after):
+                    marks[marks[n]] = _CUT_OFF
                 break
             flow_mw, area = min(left[source], -left[sink]), source
             while area != sink:
@@ -148,6 +146,10 @@ def _max_flow_shortfall(net: Network) -> float:
                 area = net.tails[marks[area] ^ 1]
             left[source] -= flow_mw
             left[sink] += flow_mw
+            for n in range(areas, after):
+                marks[marks[n]] = _UNSEEN
+        if marks[sink] == _CUT_OFF:
+            shortfall_mw -= min(left[sink], 0.0)
     return shortfall_mw
 
 
@@ -195,8 +197,25 @@ def _linear_program_shortfall(net: Network) -> float:
 @lean
 def least_shortfall_mw(net: Network) -> float:
     """The true minimum, over all flows within the limits of the interfaces and of their groups."""
-    shortfall_mw = _max_flow_shortfall(net)
+    for area in range(len(net.left_mw)):
+        net.left_mw[area] = net.margin_mw[area]
+    for arc in range(len(net.room_mw)):
+        net.room_mw[arc] = net.limit_mw[arc]
+    shortfall_mw = _augmented_shortfall(net)
     return _linear_program_shortfall(net) if _breaks_a_group(net) else shortfall_mw
+
+
+@inlined
+def move_margin(net: Network, area: int, change_mw: float) -> None:
+    net.margin_mw[area] += change_mw
+    net.left_mw[area] += change_mw
+
+
+@lean
+def shortfall_after(net: Network, area: int, change_mw: float) -> float:
+    """Move an area's margin and solve again, from the flows that `least_shortfall_mw` or this has left."""
+    move_margin(net, area, change_mw)
+    return least_shortfall_mw(net) if len(net.members) else _augmented_shortfall(net)
 
 
 @lean

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from capcurve.model.base import NonNegative, Number, Parameters, Positive, Share
-from capcurve.model.places import ZONES
+from capcurve.model.places import LOCALITIES, ZONES
 from capcurve.model.reliability.kernel import HOURS_PER_DAY
 from capcurve.model.reliability.system import COLUMNS, LevelSettings, LoadLevel, System
 
@@ -45,10 +45,6 @@ class _Shape(Parameters):
     winter: _DayShape
 
 
-class _Offers(Parameters):
-    prices_usd_per_kw_month: list[NonNegative]
-
-
 class Assumptions(Parameters):
     """data/system_assumptions.toml explains each."""
 
@@ -60,12 +56,17 @@ class Assumptions(Parameters):
     shapes: dict[str, _Shape]
     neighbors: _Neighbors
     emergency_steps: dict[str, Share]
-    offers: _Offers
+    own_risk_shares: dict[str, Annotated[Number, Field(gt=0)]]
+    offers_usd_per_kw_month: dict[str, list[NonNegative]]
 
     @model_validator(mode="after")
-    def _shapes_exist(self) -> Self:
+    def _consistent(self) -> Self:
         if absent := [each.shape for each in self.classes.values() if each.shape and each.shape not in self.shapes]:
             raise ValueError(f"a class has the shape '{absent[0]}'; add [shapes.{absent[0]}]")
+        if not set(self.own_risk_shares) < set(ZONES) or sum(self.own_risk_shares.values()) > 0.8:
+            raise ValueError("own_risk_shares must name some of the zones A to K, and add up to at most 0.8")
+        if not set(self.offers_usd_per_kw_month) <= set(LOCALITIES):
+            raise ValueError(f"the keys of offers_usd_per_kw_month must be among {', '.join(LOCALITIES)}")
         return self
 
 

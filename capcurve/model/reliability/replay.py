@@ -26,7 +26,7 @@ from capcurve.model.reliability.years import DAY, SAMPLE, Record, replay_days
 # Days with a shortfall, or unserved MWh.
 Metric = Literal["lole", "eue"]
 METRICS: tuple[Metric, ...] = ("lole", "eue")
-_RECORDINGS_KEPT = 3
+_KEPT_BYTES = 500_000_000
 _ROWS_PER_PART = 1_000
 
 
@@ -76,7 +76,9 @@ class Replayer:
             lowest = changed(self.case, generation(dict(zip(self.case.system.areas, floor_mw, strict=True))))
             record = record_years(lowest, self.sampling)
             fitting = [_narrowed(record, np.arange(len(record.days)), record.windows)]
-            self._recordings = [*self._recordings, (floor_mw, fitting[0])][-_RECORDINGS_KEPT:]
+            while sum(found.record.lost.nbytes for _, found in self._recordings) > _KEPT_BYTES:
+                del self._recordings[0]
+            self._recordings.append((floor_mw, fitting[0]))
         return min(fitting, key=lambda each: len(each.rows))
 
     def losses(self, change: Change, worse: Losses | None = None) -> Losses:
