@@ -117,7 +117,9 @@ def test_floors_that_leave_no_risk_to_price_are_refused(example, replayer, marke
 
 def test_with_no_binding_interface_there_is_one_price_and_transfer_rights_are_worth_nothing(example):
     wide = example.system.interfaces.assign(limit_mw=1e5, winter_limit_mw=1e5)
-    replayer = Replayer(lay_out(replace(example.system, interfaces=wide, groups=rows("groups", []))), Sampling(3_000, 1))
+    replayer = Replayer(
+        lay_out(replace(example.system, interfaces=wide, groups=rows("groups", []))), Sampling(3_000, 1)
+    )
     found = reset(replayer, terms_of(example))
     assert found.problem.zones == ("upstate",) and found.regions["city"] == ["upstate", "valley", "city"]
     months = Market(replayer, found, example.offers[:0]).months()
@@ -135,7 +137,8 @@ def test_too_few_shortfalls_give_no_price(example, replayer, market):
 
 def offered(*offers):
     return pd.DataFrame(
-        [(Resource("generation", area), mw, price) for area, mw, price in offers], columns=["resource", "offered_mw", PRICE]
+        [(Resource("generation", area), mw, price) for area, mw, price in offers],
+        columns=["resource", "offered_mw", PRICE],
     )
 
 
@@ -176,7 +179,10 @@ def test_the_monotonic_adjustment_carries_an_offer_over_a_flat_step():
 def gap_in_steps(market, seed, metric="lole"):
     """The auction's cost above the least of all mixes of whole steps, in steps of its dearest offer."""
     rng, replayer, at = np.random.default_rng(seed), market.replayer, market.reset.balance.change
-    design, areas = market.terms.design.model_copy(update={"auction_step_mw": 20.0, "metric": metric}), market.system.internal
+    design, areas = (
+        market.terms.design.model_copy(update={"auction_step_mw": 20.0, "metric": metric}),
+        market.system.internal,
+    )
     start = impacts(replayer, at, [Resource("generation", area) for area in areas], 20, metric)
     rate = Rate(10 / start[1][Resource("generation", "city")].estimate.mean, 0.1)
     expected = np.array([rate.per_mri * impact.estimate.mean for impact in start[1].values()])
@@ -200,7 +206,9 @@ def test_the_auction_is_within_one_step_of_brute_force(market, seed, metric):
 
 def test_a_settlement_worked_by_hand():
     # b is 30 MW short behind a full tie, all day. A MW there, or on the tie, saves 24 MWh; one in a saves none.
-    made = system({"a": [50] * 24, "b": [100] * 24}, [unit("u", "a", 200), unit("v", "b", 30)], interfaces=tie("a", "b", 40))
+    made = system(
+        {"a": [50] * 24, "b": [100] * 24}, [unit("u", "a", 200), unit("v", "b", 30)], interfaces=tie("a", "b", 40)
+    )
     replayer, place = Replayer(lay_out(made), Sampling(40, 1)), Locality(("a", "b"), 0, {}, 1.1)
     terms = Terms(Design(metric="eue", mri_step_mw=5), {}, {"NYCA": place})
     cleared = Cleared(np.zeros(0), [], {}, replayer.losses({}))

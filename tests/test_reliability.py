@@ -52,7 +52,10 @@ def test_rts79_has_its_published_indices(data):
 
 @pytest.mark.parametrize(
     ("name", "limit_mw"),
-    [*((name, None) for name in ("singlenode_a", "singlenode_b", "threenode", "test1", "test2", "test3")), ("threenode", 1e3)],
+    [
+        *((name, None) for name in ("singlenode_a", "singlenode_b", "threenode", "test1", "test2", "test3")),
+        ("threenode", 1e3),
+    ],
 )
 def test_the_small_systems_of_pras(data, name, limit_mw):
     made, published = pras(data, name, limit_mw)
@@ -147,7 +150,7 @@ def test_skipping_days_and_hours_loses_nothing(seed):
 
 
 def test_outages_last_as_long_as_their_repair_time():
-    # By hand: a unit that is out 10% of the time, and fails in 1 of 90 hours, is up all day with chance 0.9 × (89/90)^23.
+    # By hand: out 10% of the time, and failing in 1 of 90 hours, it is up all day with chance 0.9 × (89/90)^23.
     found = simulate(system({"a": [5] * 24}, [unit("u", "a", 10, 90, 10)]), 20_000)
     assert near(found.estimate(0, DAYS), 1 - 0.9 * (89 / 90) ** 23)
 
@@ -182,7 +185,9 @@ def test_storage_carries_over_midnight_and_charges_within_the_limits():
     assert totals(made) == [1, 1, 20 - 2]
 
 
-@pytest.mark.parametrize(("spare_mw", "contract_mw", "short_mw"), [(10, 0, 30), (10, 25, 15), (-50, 25, 15), (100, 25, 10)])
+@pytest.mark.parametrize(
+    ("spare_mw", "contract_mw", "short_mw"), [(10, 0, 30), (10, 25, 15), (-50, 25, 15), (100, 25, 10)]
+)
 def test_a_neighbor_keeps_its_contract_and_helps_only_from_what_is_spare(spare_mw, contract_mw, short_mw):
     made = system(
         {"a": [140], "x": [100]},
@@ -222,16 +227,13 @@ def test_it_runs_to_a_precision(cli):
     assert "did not reach" in cli("lole", EXAMPLES / "system", "--precision", 0.001, "--samples", 500).err
 
 
-def test_replaying_recorded_days_equals_a_whole_run(example):
-    case, sampling = lay_out(example), Sampling(500, 1)
-    resources = all_resources(case, 4, 0.85)
-    base = loss_of_load(case, sampling)
-    for metric, index in (("lole", DAYS), ("eue", MWH)):
-        _, found = impacts(Replayer(case, sampling), {}, resources[index == MWH :: 2], 50, metric)
-        for resource, impact in found.items():
-            whole = loss_of_load(changed(case, {resource: 50}), sampling)
-            fall = base.estimate(0, index).mean - whole.estimate(0, index).mean
-            assert 50 * impact.estimate.mean == pytest.approx(-fall if resource.technology == "load" else fall, abs=1e-6)
+@pytest.mark.parametrize(("metric", "index", "groups"), [("lole", DAYS, 2), ("eue", MWH, 0)])
+def test_replaying_recorded_days_equals_a_whole_run(example, metric, index, groups):
+    case, sampling = lay_out(replace(example, groups=example.groups[:groups])), Sampling(500, 1)
+    base = loss_of_load(case, sampling).estimate(0, index).mean
+    for resource, impact in impacts(Replayer(case, sampling), {}, all_resources(case, 4, 0.85), 50, metric)[1].items():
+        fall = base - loss_of_load(changed(case, {resource: 50}), sampling).estimate(0, index).mean
+        assert 50 * impact.estimate.mean == pytest.approx(-fall if resource.technology == "load" else fall, abs=1e-6)
 
 
 def test_the_mris_of_rts79_equal_those_by_convolution(data):

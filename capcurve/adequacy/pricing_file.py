@@ -32,6 +32,10 @@ class _NetCone(Parameters):
     derate: Number = Field(ge=0, lt=1)
     accreditation_factor: Number = Field(default=1.0, gt=0, le=1)
 
+    def in_ucap(self) -> NetCone:
+        per_icap = ucap_price(1.0, self.derate, self.accreditation_factor)
+        return NetCone(self.icap_usd_per_kw_year * per_icap, self.rise_per_100_mw * per_icap)
+
 
 class _Locality(Parameters):
     areas: list[str] | None = Field(default=None, min_length=1)
@@ -80,12 +84,7 @@ def read_terms(
     places = {name: places.get(name, _Locality()) for name in LOCALITIES if is_new_york or name in (*places, "NYCA")}
 
     require_areas(declared.net_cone, system.internal, f"{where}, net_cone")
-    cones = {
-        zone: NetCone(
-            *(ucap_price(x, c.derate, c.accreditation_factor) for x in (c.icap_usd_per_kw_year, c.rise_per_100_mw))
-        )
-        for zone, c in declared.net_cone.items()
-    }
+    cones = {zone: given.in_ucap() for zone, given in declared.net_cone.items()}
     localities = {}
     for name, place in places.items():
         here, figures = f"{where}, localities.{name}", place.model_dump(exclude_none=True)
@@ -102,7 +101,7 @@ def read_terms(
     _require_nesting(localities, system, where)
     require_areas(declared.relevant_zones, list(cones), f"{where}, relevant_zones (each needs a net CONE)")
     settings = {name: getattr(declared, name) for name in Design.model_fields}
-    design = Design(**settings | {"relevant_zones": list(dict.fromkeys(declared.relevant_zones))})
+    design = Design.model_validate(settings | {"relevant_zones": list(dict.fromkeys(declared.relevant_zones))})
     given = any("price" in key or "point" in key for place in places.values() for key in place.model_fields_set)
     curves = f"{origin}, but for the prices given" if origin and given else origin or "given"
     return Terms(design, {zone: cones[zone] for zone in system.internal if zone in cones}, localities), curves

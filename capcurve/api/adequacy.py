@@ -150,7 +150,7 @@ def clmp(
     with prefect_session(meanwhile=load_great_expectations):
         from capcurve.flows.clmp import price_capacity
 
-        reading = options and options.model_dump()
+        reading = options.model_dump() if options else None
         return price_capacity(str(root), str(system), str(terms), samples, seed, parameter_set, scheduler, reading)
 
 

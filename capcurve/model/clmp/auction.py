@@ -35,7 +35,7 @@ class Auctioneer:
         self._tested: dict[frozenset[object], Losses] = {}
 
     def clear(self, offers: pd.DataFrame, expected: Floats, for_floors_mw: Floats, rate: Rate) -> Cleared:
-        """`expected` is each offer's estimated clearing price, and `for_floors_mw` what the floors' curves buy of it."""
+        """`expected` is each offer's estimated clearing price, and `for_floors_mw` what the floors buy of it."""
         design, resources = self.design, list(offers["resource"])
         offered_mw, asked = offers["offered_mw"].to_numpy(float), offers["price_usd_per_kw_month"].to_numpy(float)
         small = (asked == 0) | (asked < design.de_minimis_share * expected)

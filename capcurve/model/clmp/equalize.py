@@ -117,8 +117,8 @@ def equalize(replayer: Replayer, problem: Problem, from_mw: Floats | None = None
 def _no_balance(problem: Problem) -> InputError:
     return InputError(
         f"No shift of capacity among {', '.join(problem.zones)} brings LOLE to the level of excess, "
-        f"{problem.lole_days_per_year:.3g} days a year, so there is no CRI. Lower a floor_ucap_mw that keeps the system "
-        "more reliable than that, or give a net CONE for the areas that are short."
+        f"{problem.lole_days_per_year:.3g} days a year, so there is no CRI. Lower a floor_ucap_mw that keeps the "
+        "system more reliable than that, or give a net CONE for the areas that are short."
     )
 
 

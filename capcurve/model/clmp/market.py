@@ -52,7 +52,8 @@ class Market:
     def expected_prices(self, season: Season) -> Floats:
         """Those given, which stand for last summer's or winter's auction; else the price at the level of excess."""
         given = self.offers["expected_price_usd_per_kw_month"].to_numpy(float)
-        return np.where(np.isnan(given), self.reset.monthly_rate(season).per_mri * self._mri_at_excess, given)
+        at_excess: Floats = self.reset.monthly_rate(season).per_mri * self._mri_at_excess
+        return np.where(np.isnan(given), at_excess, given)
 
     def clear(self, season: Season) -> Cleared:
         _, for_floors_mw = spot_auction(self.system, self.terms, floor_curves(self.terms, season), self.offers, season)

@@ -122,7 +122,7 @@ def settle(
         payment_usd_per_month=np.where(priced | (quantity_mw == 0), payment_usd, np.nan),
     )
     signed_mw = np.where(is_load, quantity_mw, -quantity_mw)
-    surplus = sum(mw * impact.by_sample for mw, impact in zip(signed_mw, valued.impacts.values(), strict=True))
+    surplus = np.sum([mw * each.by_sample for mw, each in zip(signed_mw, valued.impacts.values(), strict=True)], 0)
     totals = {
         "load_payments_usd_per_month": payment_usd[is_load].sum(),
         "supply_payments_usd_per_month": payment_usd[~is_load & ~is_right].sum(),

@@ -48,7 +48,9 @@ def calibrate(
     for area, share in own_risk_shares.items():
         alone = changed(case, generation(dict.fromkeys(weights.index.drop(area), plenty_mw)))
         few = sampling.of(math.ceil(2 * ENOUGH_EVENTS / (share * lole_days_per_year)))
-        shift_mw[area] = shift_to(Replayer(alone, few), pd.Series({area: 1.0}), share * lole_days_per_year)[area].round(1)
+        shift_mw[area] = shift_to(Replayer(alone, few), pd.Series({area: 1.0}), share * lole_days_per_year)[area].round(
+            1
+        )
     replayer = Replayer(changed(case, generation(shift_mw.to_dict())), sampling)
     rest_mw = shift_to(replayer, weights.drop(list(own_risk_shares)), lole_days_per_year).round(1)
     shift_mw[rest_mw.index] = rest_mw + 0.0

@@ -11,6 +11,7 @@ from capcurve.model.reliability.case import CHARGE, DISCHARGE, EFFICIENCY, ENERG
 from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, Ints, inlined, lean
 from capcurve.model.reliability.network import (
     Network,
+    could_help,
     least_shortfall_mw,
     move_margin,
     served_by_tree,
@@ -39,9 +40,9 @@ class Day(NamedTuple):
 
 def room_for_a_day(grid: Grid) -> Day:
     stores, areas = len(grid.storage), len(grid.firm_mw)
-    shapes = (stores, HOURS_PER_DAY, (HOURS_PER_DAY, areas), stores, (3, areas))
+    shapes = [(stores,), (HOURS_PER_DAY,), (HOURS_PER_DAY, areas), (stores,), (3, areas)]
     whole_day = np.array([2**HOURS_PER_DAY - 1, HOURS_PER_DAY], np.int64)
-    return Day._make([*map(np.zeros, shapes), whole_day, whole_day.copy()])
+    return Day._make([*(np.zeros(shape) for shape in shapes), whole_day, whole_day.copy()])
 
 
 @inlined
@@ -70,7 +71,7 @@ def set_limits(grid: Grid, net: Network, winter: int, lost: Floats) -> None:
 
 
 @lean
-def reset_storage(grid: Grid, today: Day, day: int) -> None:
+def reset_storage(grid: Grid, today: Day, day: int | np.int64) -> None:
     for store in range(len(grid.storage)):
         today.stored_mwh[store] = grid.storage[store, INITIAL if day == 0 else ENERGY]
 
@@ -101,6 +102,9 @@ def _discharge(grid: Grid, net: Network, today: Day, shortfall_mw: float) -> flo
         if store < 0:
             break
         area, most_mw = grid.storage_area[store], min(grid.storage[store, DISCHARGE], today.stored_mwh[store])
+        if most_mw <= 0 or not could_help(net, area):
+            today.turn[store] = _DONE
+            continue
         after_mw = shortfall_after(net, area, most_mw)
         given_mw = min(max(shortfall_mw - after_mw, 0.0), most_mw)
         move_margin(net, area, given_mw - most_mw)
@@ -114,28 +118,37 @@ def _discharge(grid: Grid, net: Network, today: Day, shortfall_mw: float) -> flo
 
 
 @inlined
+def _wanted_mw(grid: Grid, today: Day, store: int) -> float:
+    to_fill_mw: float = (grid.storage[store, ENERGY] - today.stored_mwh[store]) / grid.storage[store, EFFICIENCY]
+    return min(float(grid.storage[store, CHARGE]), to_fill_mw) if today.turn[store] == _WAITING else 0.0
+
+
+@inlined
 def _charge(grid: Grid, net: Network, today: Day) -> None:
     """From what is spare without the emergency steps."""
     for area in range(len(grid.emergency_mw)):
         net.margin_mw[area] -= grid.emergency_mw[area]
-    shortfall_mw = least_shortfall_mw(net)
+    for store in range(len(grid.storage)):
+        net.margin_mw[grid.storage_area[store]] -= _wanted_mw(grid, today, store)
+    room_for_all = served_by_tree(net)
+    for store in range(len(grid.storage)):
+        net.margin_mw[grid.storage_area[store]] += _wanted_mw(grid, today, store)
+    shortfall_mw = 0.0 if room_for_all else least_shortfall_mw(net)
     while True:
         store = _next_store(grid, today, -1.0)
         if store < 0:
             break
-        area, efficiency = grid.storage_area[store], grid.storage[store, EFFICIENCY]
-        to_fill_mw = (grid.storage[store, ENERGY] - today.stored_mwh[store]) / efficiency
-        taken_mw = min(grid.storage[store, CHARGE], to_fill_mw)
+        area, taken_mw = grid.storage_area[store], _wanted_mw(grid, today, store)
         today.turn[store] = _DONE
-        harm_mw = min(shortfall_after(net, area, -taken_mw) - shortfall_mw, taken_mw)
+        harm_mw = 0.0 if room_for_all else min(shortfall_after(net, area, -taken_mw) - shortfall_mw, taken_mw)
         if harm_mw > TOLERANCE_MW:
             move_margin(net, area, harm_mw)
             taken_mw -= harm_mw
             if len(net.members) and least_shortfall_mw(net) > shortfall_mw + TOLERANCE_MW:
                 move_margin(net, area, taken_mw)
                 taken_mw = 0.0
-        today.stored_mwh[store] += taken_mw * efficiency
-        if taken_mw >= to_fill_mw - TOLERANCE_MW:
+        today.stored_mwh[store] += taken_mw * grid.storage[store, EFFICIENCY]
+        if today.stored_mwh[store] >= grid.storage[store, ENERGY] - TOLERANCE_MW:
             today.stored_mwh[store] = grid.storage[store, ENERGY]
 
 
@@ -146,13 +159,14 @@ def run_day(grid: Grid, net: Network, today: Day, day: int, level: int, lost: Fl
     today.found[TIGHT] = today.found[AFTER] = 0
     for n in range(today.known[AFTER]):
         hour, today.shortfall_mw[n] = day * HOURS_PER_DAY + n, 0.0
-        if hour >= len(grid.load_mw) or (not today.known[TIGHT] >> n & 1 and storage_is_full(grid, today)):
+        may_be_tight = today.known[TIGHT] >> n & 1
+        if hour >= len(grid.load_mw) or (not may_be_tight and storage_is_full(grid, today)):
             continue
         for area in range(areas):
             supply_mw = grid.supply_mw[hour, area] - lost[n, area] + grid.firm_mw[area] + grid.emergency_mw[area]
             net.margin_mw[area] = supply_mw - grid.load_mw[hour, area] * grid.multipliers[level, area]
         set_limits(grid, net, grid.winter[day], lost[n])
-        shortfall_mw = 0.0 if served_by_tree(net) else least_shortfall_mw(net)
+        shortfall_mw = least_shortfall_mw(net) if may_be_tight and not served_by_tree(net) else 0.0
         if shortfall_mw > TOLERANCE_MW:
             today.found[TIGHT] |= 1 << n
         elif storage_is_full(grid, today):

@@ -30,7 +30,7 @@ def inlined(function: Function) -> Function:
 def _compile(function: Function, *, forceinline: bool) -> Function:
     # numba's cache watches one file only. With the callees in its name, a change to any of them compiles it again.
     code, used = function.__code__, [function.__globals__.get(name) for name in function.__code__.co_names]
-    parts = [x.py_func.__qualname__ if hasattr(x, "py_func") else x for x in used if _is_compiled_in(x)]
+    parts = [getattr(x, "__qualname__", x) for x in used if _is_compiled_in(x)]
     digest = hashlib.sha256(code.co_code + repr((code.co_consts, code.co_names, parts, forceinline)).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:8]}"
     options = {

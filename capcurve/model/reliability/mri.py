@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -65,15 +65,24 @@ def impacts(
 ) -> tuple[Losses, dict[Resource, Impact]]:
     """The outcome of the case `at`, and the impact there of `step_mw` more of each resource."""
     more = {resource: plus(at, {resource: step_mw}) for resource in resources}
-    loads, supplies = ([r for r in resources if (r.technology == LOAD) == wanted] for wanted in (True, False))
-    if loads:
-        replayer.cover([at, *more.values()])
-    base, found = replayer.losses(at), {}
-    for resource, losses in zip(supplies, replayer.each([more[r] for r in supplies], base), strict=True):
-        found[resource] = impact_between(base, losses, step_mw, metric)
-    for resource, losses in zip(loads, replayer.each([more[r] for r in loads]), strict=True):
-        found[resource] = impact_between(losses, base, step_mw, metric)
-    return base, {resource: found[resource] for resource in resources}
+    loads = [resource for resource in more if resource.technology == LOAD]
+    bounds = {r: bound for r in more if (bound := _no_worse(replayer.case, r)) in more and bound != r}
+    rest = [resource for resource in more if resource not in bounds and resource.technology != LOAD]
+    replayer.cover([at, *more.values()])
+    base = replayer.losses(at)
+    after = dict(zip(rest, replayer.each([more[r] for r in rest], base), strict=True))
+    after |= zip(bounds, replayer.between(base, [(more[r], after[bounds[r]]) for r in bounds], metric), strict=True)
+    after |= zip(loads, replayer.each([more[r] for r in loads]), strict=True)
+    pairs = {r: (after[r], base) if r.technology == LOAD else (base, after[r]) for r in resources}
+    found = {resource: impact_between(*pair, step_mw, metric) for resource, pair in pairs.items()}
+    # Where even generation has too few shortfalls, seeing no effect shows nothing.
+    return base, found | {r: replace(found[r], status=TOO_FEW) for r in bounds if found[bounds[r]].status == TOO_FEW}
+
+
+def _no_worse(case: Case, resource: Resource) -> Resource:
+    """Generation in its area, unless a flow can do more than that by running against the flow of a group."""
+    unbounded = resource.technology in (LOAD, GROUP) or (resource.from_area and case.groups)
+    return resource if unbounded else Resource(GENERATION, resource.area)
 
 
 def mri_table(found: Mapping[Resource, Impact]) -> pd.DataFrame:

@@ -53,14 +53,18 @@ def network(tails: Ints, limit_mw: Floats, internal: list[bool], members: Floats
         arcs_in,
         _widest_tree(tails, heads, limit_mw, internal),
         members,
-        *(np.zeros(size) for size in (areas, arcs, groups, areas, arcs)),
-        np.zeros(rows + columns, np.int64),
-        np.zeros((rows + 1, columns + 1) if groups else (1, 1)),
+        margin_mw=np.zeros(areas),
+        limit_mw=np.zeros(arcs),
+        group_limit_mw=np.zeros(groups),
+        left_mw=np.zeros(areas),
+        room_mw=np.zeros(arcs),
+        marks=np.zeros(rows + columns, np.int64),
+        tableau=np.zeros((rows + 1, columns + 1) if groups else (1, 1)),
     )
 
 
 def fresh(net: Network) -> Network:
-    return Network(*(array.copy() for array in net))
+    return Network._make(array.copy() for array in net)
 
 
 def _widest_tree(tails: Ints, heads: Ints, limit_mw: Floats, internal: list[bool]) -> Ints:
@@ -203,6 +207,12 @@ def least_shortfall_mw(net: Network) -> float:
         net.room_mw[arc] = net.limit_mw[arc]
     shortfall_mw = _augmented_shortfall(net)
     return _linear_program_shortfall(net) if _breaks_a_group(net) else shortfall_mw
+
+
+@inlined
+def could_help(net: Network, area: int) -> bool:
+    """After a solution: whether more supply in an area might reach a shortfall."""
+    return len(net.members) > 0 or bool(net.marks[area] == _CUT_OFF)
 
 
 @inlined

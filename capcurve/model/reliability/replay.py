@@ -27,7 +27,8 @@ from capcurve.model.reliability.years import DAY, SAMPLE, Record, replay_days
 Metric = Literal["lole", "eue"]
 METRICS: tuple[Metric, ...] = ("lole", "eue")
 _KEPT_BYTES = 500_000_000
-_ROWS_PER_PART = 1_000
+_ROWS_PER_PART = 500
+_SHORT_DAY = ("sample", "day", "unserved_mwh")
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,23 @@ class Replayer:
 
         def one(change: Change) -> Losses:
             return self._outcome(among, *_replay(changed(self.case, change), among, slice(None)))
+
+        return list(self.sampling.spread_here(one, changes))
+
+    def between(self, worse: Losses, changes: Sequence[tuple[Change, Losses]], metric: Metric) -> list[Losses]:
+        """Each change comes with the outcome of a better case. Years in which the bounds agree are not solved.
+
+        So the outcomes are right in that metric alone.
+        """
+        among, highest = worse.suspects, worse.by_sample(metric)
+
+        def one(bounded: tuple[Change, Losses]) -> Losses:
+            is_open = np.abs(highest - bounded[1].by_sample(metric)) > TOLERANCE_MW
+            solved, settled = is_open[among.record.days[among.rows, SAMPLE]], ~is_open[worse.sample]
+            part = Suspects(among.record, among.rows[solved], among.windows[solved])
+            found = self._outcome(part, *_replay(changed(self.case, bounded[0]), part, slice(None)))
+            days = (np.append(getattr(worse, name)[settled], getattr(found, name)) for name in _SHORT_DAY)
+            return Losses(worse.samples, next(days), next(days), next(days), among)
 
         return list(self.sampling.spread_here(one, changes))
 

@@ -1,4 +1,4 @@
-"""Running sample years in blocks, on whatever spreads the work. The blocks are fixed, so the spreading changes nothing."""
+"""Running sample years in fixed blocks, so that how the work is spread changes nothing."""
 
 from __future__ import annotations
 

@@ -107,7 +107,8 @@ class System:
 def availability(rows: pd.DataFrame) -> Floats:
     """One less the forced outage rate."""
     up, down = rows["mttf_hours"].to_numpy(float), rows["mttr_hours"].to_numpy(float)
-    return 1 - np.divide(down, up + down, out=np.zeros(len(rows)), where=down > 0)
+    rate: Floats = np.divide(down, up + down, out=np.zeros(len(rows)), where=down > 0)
+    return 1 - rate
 
 
 def rating(rows: pd.DataFrame, column: str, season: Season) -> Floats:
