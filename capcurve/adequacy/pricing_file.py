@@ -104,6 +104,8 @@ def read_terms(
     design = Design.model_validate(settings | {"relevant_zones": list(dict.fromkeys(declared.relevant_zones))})
     given = any("price" in key or "point" in key for place in places.values() for key in place.model_fields_set)
     curves = f"{origin}, but for the prices given" if origin and given else origin or "given"
+    if derived := [name for name, place in localities.items() if not place.requirement_mw]:
+        curves += f"; the requirement is what the system holds at its criterion in {', '.join(derived)}"
     return Terms(design, {zone: cones[zone] for zone in system.internal if zone in cones}, localities), curves
 
 

@@ -59,7 +59,12 @@ class Job:
 
 def check_system(job: Job) -> list[Finding]:
     findings = validate("inputs", system_suites(job.folder.system, job.folder.offers, job.terms))
-    if not all(finding.success for finding in findings):
+    return _passed(job, findings)
+
+
+def _passed(job: Job, findings: list[Finding]) -> list[Finding]:
+    """The store is locked only to write, so that a long study holds up no other run."""
+    if any(finding.severity == "error" and not finding.success for finding in findings):
         with writing(job.store) as writer:
             refuse_on_errors(writer, None, findings)
     return findings
@@ -93,7 +98,7 @@ def store_study(job: Job, market: Market, computed: Tables, findings: list[Findi
         s for name, rows in tables.items() for s in contract_suites(contract(name), rows.assign(study_id=study_id))
     ]
     suites += result_suites(tables, abs(lole.mean - target) / max(lole.standard_error, 1e-12))
-    findings = findings + validate("results", suites)
+    findings = _passed(job, findings + validate("results", suites))
 
     summer, folder = tables["clmp_seasons"].iloc[0], job.folder
     found = CapacityPrices(
@@ -116,7 +121,6 @@ def store_study(job: Job, market: Market, computed: Tables, findings: list[Findi
     )
     files = {str(found.report): page(found), **{f"inputs/{name}": data for name, data in job.files.items()}}
     with writing(job.store) as writer:
-        refuse_on_errors(writer, None, findings)
         writer.claim(synthetic=job.basis == "synthetic", what="this system")
         kept = keep_study(
             writer, "clmp", study_id, title=folder.title, basis=job.basis, findings=findings, tables=tables, files=files
@@ -133,9 +137,9 @@ def _warnings(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     for rows, problem in (
         (
             offers[below & (offers["outcome"] == NOT_TESTED)],
-            "asks less than its price but was not tested: raise `rejections`",
+            "ask less than their price, but the auction ended first; more `rejections` would test them",
         ),
-        (offers[above & (offers["cleared_mw"] > 0)], "cleared but is paid less than it asked"),
+        (offers[above & (offers["cleared_mw"] > 0)], "cleared, but are paid less than they ask"),
     ):
         for season, names in rows.groupby("season")["name"]:
-            yield f"In {season}, each of these offers {problem}: {', '.join(names[:6])}{', …' * (len(names) > 6)}."
+            yield f"In {season}, some offers ({', '.join(names[:6])}{', …' * (len(names) > 6)}) {problem}."

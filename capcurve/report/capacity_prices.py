@@ -23,6 +23,17 @@ PROPOSAL = "C-LMP is a 2020 proposal by Potomac Economics. It is not a market ru
 Grid = tuple[list[str], list[list[str]]]
 _PRICE, _SPOT = "price_usd_per_kw_month", "spot_price_usd_per_kw_month"
 _METRICS = {"lole": "LOLE", "eue": "unserved energy"}
+_TOTALS = {
+    "load_payments": "Load pays, at its C-LMP prices",
+    "supply_payments": "… to supply",
+    "transfer_rights": "… to transfer rights",
+    "surplus": "… surplus (negative: uplift)",
+    "spot_cost": "Load pays, in today's spot auction",
+}
+_ON_COST = (
+    "If load holds the transfer rights and gets the surplus, its cost is what goes to supply. Part of the surplus comes "
+    "from the step alone: load's MRI is measured toward shortage, and supply's away from it."
+)
 
 
 @dataclass(frozen=True)
@@ -59,8 +70,8 @@ def _shown(value: float, form: str = ",.2f", absent: str = NO_FIGURE) -> str:
     return absent if pd.isna(value) else format(value, f"{form[:1]}z{form[1:]}" if form[0] == "+" else f"z{form}")
 
 
-def _price(price: float, error: float) -> str:
-    return _shown(price) + (f" ± {error:.2f}" if error > 0 else "")
+def _price(price: float, error: float, form: str = ",.2f") -> str:
+    return _shown(price, form) + (f" ± {error:{form}}" if error > 0 else "")
 
 
 def _cri(found: CapacityPrices) -> str:
@@ -116,28 +127,14 @@ def _across(found: CapacityPrices) -> Grid:
 
 
 def _money(found: CapacityPrices) -> Grid:
-    seasons = found.seasons
-    lines = {
-        "Load pays, at its C-LMP prices": seasons["load_payments_usd_per_month"],
-        "  to supply": seasons["supply_payments_usd_per_month"],
-        "  to transfer rights": seasons["transfer_rights_usd_per_month"],
-        "  surplus (negative: uplift)": seasons["surplus_usd_per_month"],
-        "Load pays, in today's spot auction": seasons["spot_cost_usd_per_month"],
-    }
-    body = [
-        [label, *(_shown(usd / 1e6, ",.1f") for usd in (*monthly, MONTHS_PER_SEASON * monthly.sum(skipna=False)))]
-        for label, monthly in lines.items()
-    ]
-    for n, error_usd in enumerate(seasons["surplus_standard_error"], 1):
-        body[3][n] += f" ± {error_usd / 1e6:.1f}" if error_usd > 0 else ""
-    body.append(
-        [
-            "As-cleared LOLE, days a year",
-            *map(with_error, seasons["lole_days_per_year"], seasons["lole_standard_error"]),
-            "",
-        ]
-    )
-    return ["$ million", "A summer month", "A winter month", "A year"], body
+    seasons, body = found.seasons, []
+    for name, label in _TOTALS.items():
+        monthly = seasons[f"{name}_usd_per_month"] / 1e6
+        errors = seasons.get(f"{name}_standard_error", 0 * monthly) / 1e6
+        year = _shown(MONTHS_PER_SEASON * monthly.sum(skipna=False), ",.0f")
+        body.append([label, *(_price(*pair, ",.1f") for pair in zip(monthly, errors, strict=True)), year])
+    lole = map(with_error, seasons["lole_days_per_year"], seasons["lole_standard_error"])
+    return ["$ million", "A summer month", "A winter month", "A year"], [*body, ["As-cleared LOLE, days", *lole, ""]]
 
 
 def _offers(found: CapacityPrices) -> Grid:
@@ -249,6 +246,7 @@ def page(found: CapacityPrices) -> bytes:
         "clmp.html",
         study=found,
         proposal=PROPOSAL,
+        on_cost=_ON_COST,
         basis=basis_line(found.basis),
         cri=_cri(found),
         metric=_METRICS[found.metric],
@@ -261,13 +259,13 @@ def page(found: CapacityPrices) -> bytes:
 
 
 def as_text(found: CapacityPrices) -> str:
-    errors = _cone_errors(found)
+    errors, curves = _cone_errors(found), f"Today's demand curves: {found.demand_curves}. ± is one standard error."
     return sections(
         f"{found.title}: study {found.id}, {found.samples:,} sample years, seed {found.seed}\n{PROPOSAL}\n"
-        f"{basis_line(found.basis)}\nToday's demand curves: {found.demand_curves}. ± is one standard error.",
+        f"{basis_line(found.basis)}\n{paragraph(curves)}",
         f"{_cri(found)}\nThere, in $/kW-year of UCAP:\n{table(*_reset(found))}",
         f"Summer prices as cleared, $/kW-month\n{table(*_by_zone(found, 'summer', most=5))}",
-        table(*_money(found)),
+        f"{table(*_money(found))}\n{paragraph(_ON_COST)}",
         paragraph(_step_answer(found)),
         f"An error in net CONE: change in the summer price, C-LMP | today\n{table(*errors)}" if errors[1] else "",
         bullets("Warnings", found.warnings),

@@ -27,7 +27,7 @@ _RIGHTS = (INTERFACE, GROUP)
 
 @dataclass(frozen=True)
 class Valuation:
-    """The MRI of everything on one as-cleared system. `mri` is what is paid for: for generation, as adjusted."""
+    """The MRI of everything on one as-cleared system. `mri` is what is paid for, with the monotonic adjustment."""
 
     impacts: dict[Resource, Impact]
     mri: dict[Resource, float]
@@ -41,7 +41,10 @@ def value(replayer: Replayer, terms: Terms, change: Change, offered: list[Resour
     for area in replayer.case.system.internal if design.monotonic else ():
         path = walk(replayer, change, area, design.mri_step_mw, _ADJUSTED_OVER)
         along = [impact.estimate.mean for impact in impacts_along(path, design.mri_step_mw, design.metric)]
-        mri[Resource(GENERATION, area)] = float(falling(along)[_ADJUSTED_OVER.index(0)])
+        raw, adjusted = mri[Resource(GENERATION, area)], float(falling(along)[_ADJUSTED_OVER.index(0)])
+        # All supply in the area moves with generation, so that no import or store is paid more than it.
+        for resource in (r for r in mri if r.area == area and r.technology not in (LOAD, *_RIGHTS) and raw > 0):
+            mri[resource] *= adjusted / raw
     return Valuation(found, mri)
 
 
@@ -121,13 +124,17 @@ def settle(
         quantity_mw=quantity_mw,
         payment_usd_per_month=np.where(priced | (quantity_mw == 0), payment_usd, np.nan),
     )
-    signed_mw = np.where(is_load, quantity_mw, -quantity_mw)
-    surplus = np.sum([mw * each.by_sample for mw, each in zip(signed_mw, valued.impacts.values(), strict=True)], 0)
-    totals = {
-        "load_payments_usd_per_month": payment_usd[is_load].sum(),
-        "supply_payments_usd_per_month": payment_usd[~is_load & ~is_right].sum(),
-        "transfer_rights_usd_per_month": payment_usd[is_right].sum(),
-        "surplus_usd_per_month": payment_usd[is_load].sum() - payment_usd[~is_load].sum(),
-        "surplus_standard_error": estimate_of(surplus).standard_error * per_mri * KW_PER_MW,
+    parties = {
+        "load_payments": is_load * 1.0,
+        "supply_payments": (~is_load & ~is_right) * 1.0,
+        "transfer_rights": is_right * 1.0,
+        "surplus": np.where(is_load, 1.0, -1.0),
     }
+    totals = {}
+    for name, signs in parties.items():
+        by_sample = np.zeros(cleared.losses.samples)
+        for mw, impact in zip(signs * quantity_mw, valued.impacts.values(), strict=True):
+            by_sample += mw * impact.by_sample
+        totals[f"{name}_usd_per_month"] = float((signs * payment_usd).sum())
+        totals[f"{name}_standard_error"] = estimate_of(by_sample).standard_error * per_mri * KW_PER_MW
     return rows, totals if cleared.losses.short_years >= ENOUGH_EVENTS else dict.fromkeys(totals, math.nan)

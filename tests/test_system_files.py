@@ -1,0 +1,137 @@
+"""Reading a system's folder and its pricing terms, and building New York's."""
+
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pandas as pd
+import pytest
+from support import EXAMPLES, workbook
+
+import capcurve
+from capcurve.adequacy.pricing_file import read_terms
+from capcurve.model.reliability.system import ucap_mw
+from capcurve.report.reliability import with_error
+from capcurve.sources.system import read_system
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(EXAMPLES / "pricing", tmp_path / "system")
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def test_a_system_as_people_save_it(write, tmp_path):
+    units = [
+        ["Our fleet"],
+        ["Unit", "Zone", "Capacity (MW)", "EFORd", "MTTR (h)"],
+        ["North 1", "North", 100, 0.1, 10],
+        ["North 2", "NORTH ", 100, 0.1, 10],
+        ["South 1", "south", 50, 0.2, 10],
+    ]
+    write("Units.xlsx", workbook({"Sheet1": units}))
+    write("interfaces.csv", "\ufeffFrom;To;Limit MW\r\nnorth;south;30,0\r\n\r\nsouth;north;10,0\r\n")
+    load = pd.read_csv(EXAMPLES / "system/load.csv")
+    write(
+        "load.tsv",
+        load.assign(hour=load["hour"] + 1).rename(columns={"north": "north_mw"})[::-1].to_csv(sep="\t", index=False),
+    )
+    clean, messy = (capcurve.lole(path, samples=200) for path in (EXAMPLES / "system", tmp_path))
+    assert messy.eue_mwh_per_year.mean == pytest.approx(clean.eue_mwh_per_year.mean) != 0
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("units.csv", "nuclear 1,upstate", "nuclear 1,upstat", "row 2: 'upstat' under 'area' is not an area"),
+        ("units.csv", "hydro 2", "hydro 1", "row 4: 'Upstate hydro 1' under 'name' is the name of an earlier row"),
+        ("units.csv", "0.02,100", "2,100", "Write 5% as 0.05"),
+        ("units.csv", "winter_capacity_mw", "winter_capcity_mw", "Did you mean 'winter_capacity_mw'?"),
+        ("units.csv", ",capacity_mw", ",capacity (kW)", "another unit"),
+        ("load.csv", "\n5,", "\n6,", "row 7: '6' under 'hour' does not follow the hour before"),
+        ("shapes.csv", "\n0,", "\n0,1", "row 2: wind is above 1"),
+        ("interfaces.csv", "valley,upstate", "upstate,valley", "repeats an earlier row's direction"),
+        ("groups.csv", "city,280", "city,180", "Give the whole limit in each row"),
+        ("contracts.csv", ",80", ",800", "past the interface's limit"),
+        ("storage.csv", "0.85", "85", "Write 85% as 0.85"),
+        ("maintenance.csv", "25,28", "25,29", "is not a day of the load, from 1 to 28"),
+        ("offers.csv", "udr,neighbor", "udr,", "needs a from_area"),
+        ("system.toml", "0.50", "0.40", "add up to 0.9"),
+        ("system.toml", '["neighbor"]', '["neighbour"]', "Did you mean 'neighbor'?"),
+        ("pricing.toml", "mri_step_mw", "mri_step", "Did you mean 'mri_step_mw'?"),
+        ("pricing.toml", "70, derate = 0.04", "70", "'net_cone.upstate.derate' is missing"),
+        ("pricing.toml", '["valley", "city"]', '["valley"]', "NYC lies inside G-J"),
+        ("pricing.toml", "zero_crossing_ratio = 1.12", "", "localities.NYCA: give zero_crossing_ratio"),
+    ],
+)
+def test_bad_input_names_its_file_and_place(cli, folder, tmp_path, name, old, new, message):
+    edit(folder / name, old, new)
+    outcome = cli("clmp", folder, "--store", tmp_path / "store")
+    assert outcome.status == 2 and name in outcome.err and message in outcome.err, outcome.err
+    assert not (tmp_path / "store").exists()
+
+
+def test_a_misnamed_table_is_not_passed_over(folder):
+    (folder / "interfaces.csv").rename(folder / "interface.csv")
+    with pytest.raises(capcurve.InputError, match=r"Name it interfaces\.csv"):
+        read_system(folder)
+
+
+@pytest.mark.parametrize(
+    "flags", [("--samples", 1), ("--seed", -1), ("--precision", 5), ("--mri", "lolh"), ("--mri-step-mw", 0)]
+)
+def test_bad_calls(cli, flags):
+    assert cli("lole", EXAMPLES / "system", *flags).status == 2
+
+
+def test_lole_loads_neither_prefect_nor_great_expectations():
+    program = "import sys, capcurve; capcurve.lole(sys.argv[1], samples=2); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program, EXAMPLES / "system"], capture_output=True, text=True)
+    assert {"numba", "prefect", "great_expectations"} & set(loaded.stdout.split()) == {"numba"}
+
+
+def test_the_error_decides_the_digits():
+    shown = [with_error(0.123456, 0.0043), with_error(1_475_471, 135_359), with_error(float("nan"), float("nan"))]
+    assert shown == ["0.1235 ± 0.0043", "1,480,000 ± 140,000", "too few"]
+
+
+@pytest.fixture(scope="module")
+def new_york(data, tmp_path_factory):
+    return capcurve.build_system(
+        tmp_path_factory.mktemp("new-york"),
+        generators=data / "capacity/2019-NYCA-Generators.xlsx",
+        load=data / "load/nyiso_zonal_load_hourly_2013_2021.parquet",
+        load_year=2019,
+        limits=data / "adequacy/ny/if_lim_2020_rna.csv",
+        samples=1_000,
+    )
+
+
+def test_the_new_york_system_holds_its_sources_and_is_calibrated(new_york):
+    read = read_system(new_york.folder)
+    system, found = read.system, capcurve.lole(new_york.folder, samples=1_000)
+    assert read.basis == found.basis == "illustrative" and system.internal == list("ABCDEFGHIJK")
+    # Published: 2019's peak, and the Gold Book's total less the outages of the small units that are pooled.
+    assert system.load_mw.sum(axis="columns").max() == pytest.approx(30_397, abs=1)
+    assert 39_294.5 - 50 < system.units["capacity_mw"].sum() + system.storage["capacity_mw"].sum() <= 39_294.5
+    limit_mw = system.interfaces.set_index(["from_area", "to_area"])["limit_mw"]
+    assert (limit_mw["I", "K"], limit_mw["K", "I"]) == (1293, 515)
+    assert found.lole_days_per_year.mean == new_york.lole_days_per_year.mean == pytest.approx(0.1, abs=0.003)
+    assert ucap_mw(system, "summer").sum() == pytest.approx(new_york.areas[["ucap_mw", "adjustment_mw"]].sum(axis=None))
+
+
+def test_posted_figures_are_put_in_ucap(new_york):
+    system, values = read_system(new_york.folder).system, tomllib.loads((new_york.folder / "pricing.toml").read_text())
+    terms, origin = read_terms(values | {"year": "2025/26"}, "pricing.toml", system, None)
+    assert list(terms.net_cone) == ["F", "G", "J", "K"] and "(reported)" in origin
+    # Reported: $17.37 of ICAP is $27.43 of UCAP in NYC, whose net CONE is $140.47.
+    assert terms.localities["NYC"].prices["summer"][0] == pytest.approx(27.43, abs=0.005)
+    assert terms.net_cone["J"].usd_per_kw_year == pytest.approx(140.47 * 27.43 / 17.37, rel=2e-4)
+    with pytest.raises(capcurve.InputError, match="without a derate"):
+        read_terms({"year": "2023/24"}, "pricing.toml", system, None)
