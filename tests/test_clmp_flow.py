@@ -64,15 +64,15 @@ def test_a_published_set_gives_net_cone_and_todays_curve(cli, small_store, tmp_p
     (folder / "offers.csv").unlink()
     terms = (folder / "pricing.toml").read_text().split("[localities.NYC]")[0].replace("\ncity =", "\n# city =")
     (folder / "pricing.toml").write_text(
-        f'net_cone_error = 0\n{terms}[localities.NYC]\nareas = ["city"]\nplant_ucap_mw = 50\nderate = 0.05\n'
-        "requirement_ucap_mw = 1892\n"
+        f'net_cone_error = 0\nrelevant_zones = ["J"]\n{terms}'
+        '[localities.NYC]\nareas = ["city"]\nplant_ucap_mw = 50\nderate = 0.05\n'
     )
     for path in folder.iterdir():
         path.write_text(re.sub(r"\bcity\b", "J", path.read_text()).replace('"synthetic"', '"illustrative"'))
     found = cli("clmp", folder, "--set", "2020/21", "--samples", SAMPLES, "--store", small_store, "--json").json
     zone = next(row for row in found["reset"] if row["area"] == "J")
     assert zone["net_cone_ucap_usd_per_kw_year"] == pytest.approx(place.annual_reference_value_usd_per_kw_year / 0.95)
-    # By hand: the city holds 1,892 MW, which is its requirement, so today's price is the set's reference point.
-    price = next(row["spot_price_usd_per_kw_month"] for row in found["consumer_costs"] if row["area"] == "J")
+    # One plant below the level of excess is the requirement, where today's price is the reference point.
+    price = next(row["spot_price_usd_per_kw_month"] for row in found["curves"] if row["added_mw"] == -50)
     assert price == pytest.approx(place.summer.reference_point_usd_per_kw_month / 0.95)
     assert found["basis"] == "illustrative" and found["demand_curves"].startswith("set ")

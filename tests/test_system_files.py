@@ -36,7 +36,10 @@ def test_a_system_as_people_save_it(write, tmp_path):
         ["South 1", "south", 50, 0.2, 10],
     ]
     write("Units.xlsx", workbook({"Sheet1": units}))
-    write("interfaces.csv", "\ufeffFrom;To;Limit MW\r\nnorth;south;30,0\r\n\r\nsouth;north;10,0\r\n")
+    write(
+        "interfaces.csv",
+        "\ufeffFrom;To;Limit MW\r\nnorth;south;30,0\r\n\r\nsouth;north;10,0\r\nSource: our study;;\r\n",
+    )
     load = pd.read_csv(EXAMPLES / "system/load.csv")
     write(
         "load.tsv",
@@ -57,6 +60,8 @@ def test_a_system_as_people_save_it(write, tmp_path):
         ("load.csv", "\n5,", "\n6,", "row 7: '6' under 'hour' does not follow the hour before"),
         ("shapes.csv", "\n0,", "\n0,1", "row 2: wind is above 1"),
         ("interfaces.csv", "valley,upstate", "upstate,valley", "repeats an earlier row's direction"),
+        ("interfaces.csv", "850", "n/a", "row 2: the row of 'upstate' has no number"),
+        ("interfaces.csv", "city,neighbor,120", "city,neighbor,", "row 9: the row of 'city' has no number"),
         ("groups.csv", "city,280", "city,180", "Give the whole limit in each row"),
         ("contracts.csv", ",80", ",800", "past the interface's limit"),
         ("storage.csv", "0.85", "85", "Write 85% as 0.85"),
@@ -124,6 +129,17 @@ def test_the_new_york_system_holds_its_sources_and_is_calibrated(new_york):
     assert (limit_mw["I", "K"], limit_mw["K", "I"]) == (1293, 515)
     assert found.lole_days_per_year.mean == new_york.lole_days_per_year.mean == pytest.approx(0.1, abs=0.003)
     assert ucap_mw(system, "summer").sum() == pytest.approx(new_york.areas[["ucap_mw", "adjustment_mw"]].sum(axis=None))
+
+
+@pytest.mark.parametrize(
+    ("generators", "message"),
+    [("", "has a header and no rows"), ("One,J,XX,10,10\n", "row 2: 'XX' under 'unit_type' is not a unit type")],
+)
+def test_a_bad_generator_table(cli, write, tmp_path, generators, message):
+    table = write("units.csv", f"name,zone,unit_type,summer_mw,winter_mw\n{generators}")
+    flags = "--generators", table, "--load", "-", "--load-year", 2019, "--limits", "-"
+    outcome = cli("build-system", tmp_path / "built", *flags)
+    assert outcome.status == 2 and message in outcome.err and not (tmp_path / "built").exists()
 
 
 def test_posted_figures_are_put_in_ucap(new_york):

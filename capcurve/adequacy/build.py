@@ -77,7 +77,7 @@ def build(folder: Path, sources: Sources, options: ReadOptions, sampling: Sampli
         f"Outage rates, load uncertainty, wind and solar shapes, neighbors and emergency steps are {assumed.status}: "
         f"{assumed.source}. No unit has maintenance.",
         f"Generators are from {sources.generators.name}, load is that of {sources.load_year}, and limits are from "
-        f"{sources.limits.name}.",
+        f"{sources.limits.name}. Places taken as neighbors: {', '.join(system.external) or 'none'}.",
         f"{shift_mw.sum():+,.0f} MW of firm capacity calibrates it to {criterion:g} days a year "
         f"({sampling.samples:,} samples, seed {sampling.seed}).",
         *(["The offers are made up: what calibration took out, at assumed prices."] if (shift_mw < 0).any() else []),

@@ -31,6 +31,7 @@ def read_generators(
     """Table III-2 as NYISO lays it out, or a plain table of name, zone, unit_type, summer_mw and winter_mw."""
     printed = _as_printed(name, data, options) if grids.is_workbook(name, data) else None
     columns = Columns(printed[0]) if printed else Columns.open(name, data, options, _RATINGS["summer"])
+    _require_rows(columns.table)
     names, ptid = columns.text(_NAME), columns.text(_PTID, optional=True)
     names = names + ptid.map(lambda number: f" ({number})" if number else "")
     repeat = names.groupby(names.str.casefold()).cumcount()
@@ -50,6 +51,12 @@ def read_generators(
             )
     notes += columns.table.notes
     return rows.reset_index(drop=True)
+
+
+def _require_rows(table: Table) -> Table:
+    if table.cells.empty:
+        raise InputError(f"{table.name} has a header and no rows. Add them.")
+    return table
 
 
 def _as_printed(name: str, data: bytes, options: ReadOptions) -> tuple[Table, dict[str, float]] | None:
@@ -88,7 +95,7 @@ def _as_printed(name: str, data: bytes, options: ReadOptions) -> tuple[Table, di
 def read_limits(name: str, data: bytes, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
     """A row for each direction, from such rows or from rows of IF_MAX and IF_MIN. Any other place is a neighbor."""
     columns = Columns.open(name, data, options, _FORWARD)
-    table = columns.table
+    table = _require_rows(columns.table)
     ends = [columns.text(field, optional=field is TO_AREA) for field in (FROM_AREA, TO_AREA)]
     columns.require(TO_AREA)
     tails, heads = (names.map(lambda place: find_zone(place) or place.upper()) for names in ends)

@@ -9,9 +9,11 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
+from capcurve.config import decode_text
 from capcurve.errors import InputError, did_you_mean
 from capcurve.rules.scenario import ReadOptions
 from capcurve.sources.capacity import megawatts
+from capcurve.sources.grids import split_line
 from capcurve.sources.numbers import numbers, required_numbers
 from capcurve.sources.table import Field, Table, open_table, plain
 
@@ -19,6 +21,7 @@ NAME = Field("name", ("unit", "resource", "generator"))
 AREA = Field("area", ("zone", "region"))
 FROM_AREA = Field("from_area", ("from", "from_zone"))
 TO_AREA = Field("to_area", ("to", "to_zone"))
+_NAMING = (NAME, AREA, FROM_AREA, TO_AREA)
 _MTTF = Field("mttf_hours", ("mttf", "mttf_h", "mttf_hr"))
 _MTTR = Field("mttr_hours", ("mttr", "mttr_h", "mttr_hr"))
 _OUTAGE_RATE = Field("forced_outage_rate", ("for", "eford"))
@@ -26,6 +29,26 @@ _OUTAGE_RATE = Field("forced_outage_rate", ("for", "eford"))
 
 def _same(name: str) -> str:
     return " ".join(name.split()).casefold()
+
+
+def _refuse_data_taken_for_units(table: Table) -> None:
+    """A first row without a digit is folded into the header as its units. Under a column of names, it was data."""
+    after_header = len(table.preamble) + 2
+    for header in table.headers if after_header not in table.cells.index else ():
+        unit = re.search(r"\((.*)\)$", header)
+        if unit and plain(unit[1]) not in ("", "text", "name", "id") and any(f.matches(header) for f in _NAMING):
+            raise table.error(after_header, f"the row of '{unit[1]}' has no number. Fill it in, or remove the row.")
+
+
+def _refuse_data_taken_for_footnotes(table: Table, data: bytes) -> None:
+    """Last rows without a number are left out as footnotes, with a note. One as wide as the header was data."""
+    last = table.cells.index[-1] if len(table.cells) else len(table.preamble) + 1
+    lines = decode_text(data, table.name).splitlines()[last:] if table.delimiter and table.notes else []
+    for row, line in enumerate(lines, last + 1):
+        cells = split_line(line, table.delimiter)
+        named = sum(cell[:1].isalpha() for cell in cells)
+        if len(cells) >= len(table.headers) and named > 1 and not re.match(r"(?i)total|source|note", cells[0]):
+            raise table.error(row, f"the row of '{cells[0]}' has no number. Fill it in, or remove the row.")
 
 
 class Columns:
@@ -41,11 +64,14 @@ class Columns:
         if not data.strip():
             raise InputError(f"{name} is empty. Remove the file, or give it its header.")
         try:
-            return cls(open_table(name, data, options, [anchor]))
+            table = open_table(name, data, options, [anchor])
         except InputError as error:
             # A system has many files, so no one label or sheet could be named for it.
             message = re.sub(r", or name the column with --label.*", ". See docs/reliability.md.", str(error))
             raise InputError(message.replace("Choose one with --sheet.", "Keep only one.")) from None
+        _refuse_data_taken_for_units(table)
+        _refuse_data_taken_for_footnotes(table, data)
+        return cls(table)
 
     def find(self, field: Field) -> int | None:
         found = [n for n, header in enumerate(self.table.headers) if field.matches(header)]
