@@ -72,10 +72,6 @@ def read_terms(
     """The terms, and where today's curves come from."""
     declared = validated(_File, values, where)
     year = declared.year and str(CapabilityYear.parse(declared.year))
-    if own_set and year and year != own_set.capability_year:
-        raise InputError(
-            f"{where} is for {year}, but set {own_set.id} is for {own_set.capability_year}. Change `year`."
-        )
     origin = f"set {own_set.id} ({own_set.basis})" if own_set else f"NYISO's {year} posting (reported)" if year else ""
     places = {parse_locality(name): place for name, place in declared.localities.items()}
     if len(places) < len(declared.localities):

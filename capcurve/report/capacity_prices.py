@@ -17,7 +17,7 @@ from capcurve.model.reliability.mri import NO_EFFECT
 from capcurve.report import charts
 from capcurve.report.html import render
 from capcurve.report.reliability import NO_FIGURE, basis_line, place_of, technology_of, with_error
-from capcurve.report.text import bullets, paragraph, sections, table
+from capcurve.report.text import bullets, paragraph, printable, sections, table
 
 PROPOSAL = "C-LMP is a 2020 proposal by Potomac Economics. It is not a market rule."
 Grid = tuple[list[str], list[list[str]]]
@@ -31,8 +31,8 @@ _TOTALS = {
     "spot_cost": "Load pays, in today's spot auction",
 }
 _ON_COST = (
-    "If load holds the transfer rights and gets the surplus, its cost is what goes to supply. Part of the surplus comes "
-    "from the step alone: load's MRI is measured toward shortage, and supply's away from it."
+    "If load holds the transfer rights and gets the surplus, its cost is what goes to supply. Part of the surplus "
+    "comes from the step alone: load's MRI is measured toward shortage, and supply's away from it."
 )
 
 
@@ -261,7 +261,7 @@ def page(found: CapacityPrices) -> bytes:
 def as_text(found: CapacityPrices) -> str:
     errors, curves = _cone_errors(found), f"Today's demand curves: {found.demand_curves}. ± is one standard error."
     return sections(
-        f"{found.title}: study {found.id}, {found.samples:,} sample years, seed {found.seed}\n{PROPOSAL}\n"
+        f"{printable(found.title)}: study {found.id}, {found.samples:,} sample years, seed {found.seed}\n{PROPOSAL}\n"
         f"{basis_line(found.basis)}\n{paragraph(curves)}",
         f"{_cri(found)}\nThere, in $/kW-year of UCAP:\n{table(*_reset(found))}",
         f"Summer prices as cleared, $/kW-month\n{table(*_by_zone(found, 'summer', most=5))}",

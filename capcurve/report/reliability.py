@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from capcurve.report.terminal import BASIS_MEANS
-from capcurve.report.text import bullets, paragraph, sections, table
+from capcurve.report.text import bullets, paragraph, printable, sections, table
 
 NO_FIGURE = "too few"
 _INDICES = {
@@ -60,7 +60,7 @@ def loss_of_load(found: Any) -> str:
     ]
     share = f"Summer's share of LOLE: {with_error(**vars(found.summer_risk_share))}"
     return sections(
-        f"{found.title}: {found.samples:,} sample years of {found.hours:,} hours, seed {found.seed}\n"
+        f"{printable(found.title)}: {found.samples:,} sample years of {found.hours:,} hours, seed {found.seed}\n"
         f"{basis_line(found.basis)}\n± is one standard error.",
         table(["", *_INDICES.values()], [["System", *whole]]),
         _indices(found.areas) if len(found.areas) > 1 else "",

@@ -62,7 +62,7 @@ class Balance:
     # Net CONE in $/kW-year over the MRI of a MW.
     per_mri: float
     premium: Floats
-    # The zones' MRIs together in each sample year, with a mean of 1: the CRI's error is theirs.
+    # The zones' MRIs in each sample year, weighted as the CRI weighs them, with a mean of 1: the CRI's error is theirs.
     pooled: Floats
     # The worst miss of LOLE or of a zone's net CONE, in standard errors.
     miss: float
@@ -86,11 +86,11 @@ def equalize(replayer: Replayer, problem: Problem, from_mw: Floats | None = None
         if mri.max() <= 0:
             raise _no_balance(problem)
         costs = np.array([cone.at(mw) for cone, mw in zip(cones, shift_mw, strict=True)])
-        per_mri, premium = _fit(costs, mri, rows[slack_mw < _AT_BOUND_MW])
+        per_mri, premium, leverage = _fit(costs, mri, rows[slack_mw < _AT_BOUND_MW])
         lole, errors = estimate_of(base.by_sample("lole")), [i.estimate.standard_error for i in found.values()]
         off_target = abs(lole.mean - problem.lole_days_per_year) / max(lole.standard_error, 1e-12)
         miss = max(off_target, *np.abs(costs - premium - per_mri * mri) / np.maximum(per_mri * np.array(errors), 1e-6))
-        tried.append(Balance(shift_mw, change, lole, per_mri, premium, by_sample.sum(axis=0) / mri.sum(), miss))
+        tried.append(Balance(shift_mw, change, lole, per_mri, premium, leverage @ by_sample, miss))
         if miss <= _CLOSE_ENOUGH:
             break
 
@@ -132,12 +132,16 @@ def _within_bounds(rows: Floats, least_mw: Floats) -> Floats:
     return found * size_mw
 
 
-def _fit(costs: Floats, mri: Floats, binding: Floats) -> tuple[float, Floats]:
-    """Net CONE = CRI × MRI + what the binding floors pay. Where that leaves a choice, the floors pay least."""
+def _fit(costs: Floats, mri: Floats, binding: Floats) -> tuple[float, Floats, Floats]:
+    """Net CONE = CRI × MRI + what the binding floors pay. Where that leaves a choice, the floors pay least.
+
+    Returns the CRI, what the floors pay, and the share by which the CRI falls for each unit of a zone's MRI.
+    """
     columns = np.column_stack([mri / mri.max(), binding.T]) * costs.mean() / costs[:, np.newaxis]
     penalty = 1e-4 * np.eye(columns.shape[1])[1:]
     weights = nnls(np.vstack([columns, penalty]), np.append(np.ones(len(costs)), np.zeros(len(penalty))))[0]
-    return float(weights[0] * costs.mean() / mri.max()), weights[1:] @ binding * costs.mean()
+    leverage = np.linalg.pinv(columns[:, np.append(True, weights[1:] > 0)])[0] * costs.mean() / (costs * mri.max())
+    return float(weights[0] * costs.mean() / mri.max()), weights[1:] @ binding * costs.mean(), leverage
 
 
 def _step(
