@@ -46,6 +46,7 @@ real: real-data
 	$(BIN)/capcurve update 2020/21 --scenario data/examples/real-2020-21.toml --store "$(STORE)"
 	$(BIN)/python benchmarks/battery_2024.py "$(DATA)"
 	$(BIN)/python benchmarks/forecast_backtest.py "$(STORE)"
+	$(BIN)/python benchmarks/new_york.py "$(DATA)" "$(STORE)"
 
 # The model beside NYISO's published figures; docs/verification.md holds the output.
 compare: real-data
