@@ -5,7 +5,7 @@ BIN := .venv/bin
 export CAPCURVE_OFFLINE = 1
 IMPORT = $(BIN)/capcurve import --store "$(STORE)"
 
-.PHONY: env demo test test-fast lint docs real real-data compare
+.PHONY: env demo test test-fast lint docs real real-data compare bench
 
 env: .venv/installed
 
@@ -53,3 +53,12 @@ compare: real-data
 	@$(BIN)/python benchmarks/june_2016.py "$(DATA)"
 	@$(BIN)/python benchmarks/hurdle.py "$(DATA)"
 	@$(BIN)/python benchmarks/loe_af_estimate.py "$(STORE)"
+
+# Speed beside its peers; docs/performance.md holds the output. Run it on a quiet machine.
+bench: env
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
+	@$(BIN)/python benchmarks/speed_ingestion.py "$(DATA)"
+	@$(BIN)/python benchmarks/speed_dispatch.py "$(DATA)"
+	@$(BIN)/python benchmarks/speed_commands.py
+	@$(BIN)/python benchmarks/speed_adequacy.py "$(DATA)"
+	@$(BIN)/python benchmarks/speed_scale.py "$(DATA)"

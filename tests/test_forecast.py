@@ -154,6 +154,42 @@ def test_nothing_after_the_cutoff_affects_the_forecast(template, tmp_path, scena
     assert previewed(store, "2018-04-30").years[0].localities != previewed(template, "2018-04-30").years[0].localities
 
 
+def test_each_date_has_its_whole_list_of_resources(store, scenario):
+    def wsr(cutoff):
+        return drafted(store, class_year(scenario(TEXT_RULES), cutoff)).forecast.years[0].localities["NYC"].wsr
+
+    import_frame(store, "resources", RESOURCES.query("resource != 'Leaves'").assign(known_on="2019-01-01"), "later")
+    assert (wsr("2018-12"), wsr("2019-01")) == pytest.approx((10_700 / 10_200, 10_500 / 10_100))
+    import_frame(store, "resources", RESOURCES.head(1).assign(known_on="2019-01-01"), "corrected")
+    assert (wsr("2018-12"), wsr("2019-01")) == pytest.approx((10_700 / 10_200, 1.04))
+    checks = gather(Store.open(store), class_year(scenario(TEXT_RULES), "2019-01")).inputs.extra_suites
+    assert [suite.rows["share"].item() for suite in checks if "share" in suite.rows] == [10_000 / 15_900]
+
+
+def test_one_strip_is_enough_and_unnamed_gas_is_not_henry_hub(tmp_path):
+    store, tables = tmp_path / "store", small_tables() | outlook_tables()
+    strip = tables["futures"].query("'2018-03-01' < trade_date < '2018-04-01' and delivery_month > '2018-04-01'")
+    tables |= {"futures": strip.assign(hub="Henry Hub"), "fuel": tables["fuel"].drop(columns="hub")}
+    for kind in ("prices", "fuel", "futures"):
+        import_frame(store, kind, tables[kind])
+    known = gather(Store.open(store), class_year())
+    assert "gas_futures, 2018-04" in [each.subject for each in known.inputs.substitutions]
+    assert ("fuel_prices", "gas at Henry Hub") in gaps_in(known) and ("gas_futures", "Henry Hub") not in gaps_in(known)
+
+
+def test_the_history_goes_back_no_further_than_the_fills_allow(store, scenario):
+    earlier = small_tables("2015-09-01", "2016-09-01")
+    earlier["load"] = (
+        earlier["prices"].query("market == 'day_ahead'")[["interval_start", "zone"]].assign(load_mw=9000.0)
+    )
+    for kind in ("prices", "fuel", "load"):
+        import_frame(store, kind, earlier[kind], f"earlier-{kind}")
+    fills = "[gaps.emissions]\nfill = 'zero'\nmax_share = 1\n[gaps.reserves]\nfill = 'zero'\nmax_share = "
+    # 19 months have reserve prices. Two more without are 62 of 639 days, and three are 92 of 669.
+    starts = [gather(Store.open(store), class_year(scenario(fills + share))).history.start for share in ("0.01", "0.1")]
+    assert starts == [date(2016, 9, 1), date(2016, 7, 1)]
+
+
 def test_a_cutoff_on_a_weekend_does_not_reach_for_mondays_gas(store):
     fuel = small_tables()["fuel"]
     import_frame(store, "fuel", fuel[fuel["date"].dt.day_of_week < 5], "weekdays")
@@ -200,7 +236,7 @@ def test_a_gap_shortens_the_history_with_a_warning(store, small_store_template):
     shutil.copytree(small_store_template, other := store.parent / "other")
     import_frame(other, "load", outlook_tables()["load"].drop(index=2000), "holed")
     known = gather(Store.open(other), class_year())
-    assert str(known.history) == "2016-12-01 to 2018-03-31" and "2016-11 has gaps in load_mw" in known.warnings[0]
+    assert str(known.history) == "2016-12-01 to 2018-03-31" and "zone J has gaps in 2016-11" in known.warnings[0]
 
 
 def test_plants_with_different_fuels_share_the_whole_history(template, scenario):
@@ -237,6 +273,9 @@ def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, sc
         140 + year.localities["NYC"].net_eas_usd_per_kw_year - then
     )
     assert now < then - 50
+    other_plant = previewed(store, "2019-09-30", scenario(file.read_text() + "[rules.thermal]\nstart_cost_usd = 1\n"))
+    assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0]
+    file = scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
     early = previewed(store, "2018-11-29", file)
     assert early.years[0].anchored == {} and "not yet posted" in early.warnings[0]
 
@@ -276,7 +315,7 @@ def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, 
 @pytest.mark.parametrize(
     ("call", "says"),
     [
-        (lambda: capcurve.forecast(2017, "2020-05"), "cutoff from 2016-01 to 2020-04"),
+        (lambda: capcurve.forecast(2017, "2020-05"), "cutoff from 2017-05 to 2020-04"),
         (lambda: capcurve.forecast(17, "2018-03"), "not a class year"),
         (lambda: capcurve.forecast(2017, "March"), "not a month"),
         (lambda: capcurve.forecast(2017, "2018-03", paths=1), "--paths"),

@@ -63,6 +63,7 @@ def test_the_real_survey(data):
         ("peaks", "year,area,peak_mw,known_on\n2025-27,J,11000,2025-04-30\n", "row 2.*not a year"),
         ("peaks", "year,area,peak_mw,known_on\n2025,Z,11000,2025-04-30\n", "row 2.*not a zone"),
         ("resources", f"{RESOURCES}A,J,hoped for,1,1,,,,2018-01-31\n", "row 2.*not a status"),
+        ("resources", f"{RESOURCES.replace('first', 'last')}A,J,retired,1,1,2020-01,,,2018-01-31\n", "row 2.*existing"),
         ("resources", f"{RESOURCES}A,J,planned,1,1,,,,2018-01-31\n", "row 2.*needs a first_month"),
         ("resources", f"{RESOURCES}A,J,examined,1,1,,90,,2018-01-31\n", "row 2.*year of the net CONE"),
         (

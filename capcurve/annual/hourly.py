@@ -132,12 +132,15 @@ class HourlyPrices:
         self._inputs.draw_on("lbmp_intervals", intervals)
         return hourly_means(intervals, [_LBMP], whole_hours_only=False).set_index("interval_start_utc")[_LBMP]
 
-    def fuel(self, fuel: str, hub: str | None, max_days_covered: int) -> tuple[pd.Series, pd.Series]:
+    def fuel(
+        self, fuel: str, hub: str | None, max_days_covered: int, *, named: bool = False
+    ) -> tuple[pd.Series, pd.Series]:
+        """Prices that name no hub stand in for `hub`, unless it must be `named`."""
         quotes = self._store.read("fuel_prices")
         quotes = quotes[quotes["fuel"] == fuel]
         held = list(quotes["hub"].unique())
         matching = held if hub is None else [name for name in held if hub_key(name) == hub_key(hub)]
-        if not matching and "" in held:
+        if not matching and "" in held and not named:
             matching = [""]
             self._inputs.substitute(f"{fuel} at {hub}", f"{fuel.capitalize()} prices that name no hub stand in for it.")
         if (
@@ -152,7 +155,7 @@ class HourlyPrices:
         subject = f"{fuel} at {hub}" if hub else fuel
         self._inputs.draw_on("fuel_prices", quotes)
         remedy = f"Run `capcurve import fuel FILE{f' --hub {hub!r}' if hub else ''}` for those dates"
-        if held and not matching:
+        if held and not matching and not named:
             remedy += f", or set {fuel}_hub in a scenario to one of the hubs held ({', '.join(map(repr, held))})"
         daily = flow_day_prices(quotes, self._days, max_days_covered)
         dataset = _public_series(fuel, hub, held)

@@ -64,7 +64,7 @@ def store_status(store: Store, request: Request | None) -> Status:
 
 def _held(store: Store, table: Contract, part: str) -> list[tuple[str, str, str, int, bool | None]]:
     rows = store.read(table.name, [part])
-    if table.replace == "table":
+    if table.replace in ("table", "date"):
         by = {"series": ""}
     else:
         by = {name: rows[name] for name in table.series if rows[name].dtype == "str"}
@@ -97,11 +97,6 @@ def _lacking(store: Store, request: Request) -> list[tuple[str, str, str, str]]:
         for key in request.book.missing
     ]
     for need in gather(store, request).needs.values():
-        if gaps := need.describe_gaps():
-            lacking.append((need.table_name, need.subject, gaps, need.remedy))
-        elif need.filled is not None and need.filled.notna().mean() > need.max_filled_share:
-            share = (
-                f"{need.filled.notna().mean():.2%} of hours are filled, over the limit of {need.max_filled_share:.2%}"
-            )
-            lacking.append((need.table_name, need.subject, share, need.remedy))
+        if lack := need.describe_lack():
+            lacking.append((need.table_name, need.subject, lack, need.remedy))
     return lacking

@@ -98,7 +98,10 @@ def publish(writer: Writer, draft: Draft, findings: Sequence[Finding], replace_f
             **{f"inputs/{name}.parquet": rows for name, rows in inputs.rows.items()},
         }
         publishing.publish(writer, parameters, contents, run_id, scenario.name, scenario.what_if)
-    writer.catalog.sets[parameters.id].what_if &= scenario.what_if
+    entry = writer.catalog.sets[parameters.id]
+    entry.what_if &= scenario.what_if
+    # The same figures can come from other files, and those may be confidential.
+    entry.source_ids = list(dict.fromkeys([*entry.source_ids, *(source.source_id for source in parameters.sources)]))
     if scenario.sha256:
         writer.catalog.scenario_runs[scenario.sha256] = parameters.id
     if not scenario.what_if:

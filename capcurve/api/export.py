@@ -25,10 +25,9 @@ def export(year_or_id: str, folder: PathLike, *, public: bool = False, store: Pa
     A `public` copy leaves out inputs marked confidential, and the results from which they could be worked out.
     """
     opened, target = Store.open(store_path(store)), Path(folder)
-    # By checksum and as marked now, so that marking a file late still protects what used it.
-    secrets = {source.sha256 for source in opened.catalog.sources.values() if source.confidential} if public else None
     study = opened.catalog.studies.get(year_or_id)
     set_id = "" if study else opened.find_id(year_or_id)
+    secrets = _secrets(opened, (study or opened.catalog.sets[set_id]).source_ids) if public else None
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise InputError(f"{target} is not empty, and what is in it could go out with the copy. Name a new folder.")
     files = _study_files(opened, study, secrets) if study else _set_files(opened, set_id, secrets)
@@ -39,6 +38,18 @@ def export(year_or_id: str, folder: PathLike, *, public: bool = False, store: Pa
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}. Name another folder.") from None
     return target
+
+
+def _secrets(store: Store, source_ids: Sequence[str]) -> set[str]:
+    """Checksums, as marked now, so that marking a file late still protects what used it.
+
+    A result keeps the files of its first run. If a rerun's were confidential, all of that kind count as such.
+    """
+    sources = store.catalog.sources
+    marked = {source.sha256 for source in sources.values() if source.confidential}
+    used = [sources[source_id] for source_id in source_ids]
+    kinds = {source.kind for source in used if source.sha256 in marked}
+    return marked | {source.sha256 for source in used if source.kind in kinds}
 
 
 def _set_files(store: Store, set_id: str, secrets: Collection[str] | None) -> dict[str, bytes]:

@@ -45,6 +45,12 @@ class Need:
         dates = describe_days(clock_time(missing)) if self.step == "hour" else describe_days(missing, "M")
         return f"{len(missing):,} of {len(self.values):,} {self.step}s: {dates}" if len(missing) else ""
 
+    def describe_lack(self) -> str:
+        """Its gaps, or else that too much of it is filled. Empty if the gate would pass it."""
+        share = 0.0 if self.filled is None else self.filled.notna().mean()
+        too_much = f"{share:.2%} of {self.step}s are filled, over the limit of {self.max_filled_share:.2%}"
+        return self.describe_gaps() or (too_much if share > self.max_filled_share else "")
+
     def suite(self) -> Suite:
         count = len(self.values)
         checks = [

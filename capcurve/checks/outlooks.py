@@ -55,6 +55,14 @@ def resource_suite(localities: Sequence[str], resources: pd.DataFrame, as_of: da
     )
 
 
+def whole_list_suite(summer_mw_by_day: pd.Series) -> Suite:
+    share = summer_mw_by_day.iloc[-1] / summer_mw_by_day.max()
+    remedy = "The rows of one known_on are a whole list. Repeat the unchanged resources under that date."
+    check = _between("a list with 70% or more of an earlier one's MW", "share", (0.7, None), remedy)
+    subject = f"known on {summer_mw_by_day.index[-1]:%Y-%m-%d}"
+    return Suite("capacity_resources", subject, pd.DataFrame({"share": [share]}), [check])
+
+
 def supply_suite(spot_prices: pd.DataFrame) -> Suite:
     rows = spot_prices.assign(supply_over_requirement=spot_prices["supply_mw"] / spot_prices["requirement_mw"])
     column, remedy = "supply_over_requirement", "Check that the list has the whole fleet, and the requirement share."

@@ -13,6 +13,7 @@ from capcurve.outlook.as_of import AsOf
 from capcurve.outlook.request import OutlookRequest
 from capcurve.rules.book import RuleBook
 
+_PLANT = ("thermal.", "battery.", "plant_", "icap_mw", "summer_dmnc_mw", "winter_dmnc_mw", "voltage_support_")
 _KEYS = "forecast.posted_net_eas_usd_per_kw_year and forecast.posted_year"
 
 
@@ -29,6 +30,10 @@ def find_anchor(store: AsOf, request: OutlookRequest, plan: LocalityPlan) -> Anc
     first = request.book.reset.first_year
     if request.year == first:
         return f"{first} begins a reset, so no posted net EAS is that of its plant."
+    changed = [rule for rule in request.book.used.values() if rule.from_scenario and rule.substitution]
+    scopes = request.book.for_locality(plan.locality).scopes
+    if keys := [rule.name for rule in changed if rule.scope in scopes and rule.key.name.startswith(_PLANT)]:
+        return f"The scenario changes the plant ({', '.join(keys)}), and the posting is for NYISO's."
     if (given := request.setting("posted_net_eas_usd_per_kw_year", plan.locality)) is not None:
         year = CapabilityYear.parse(request.setting("posted_year", plan.locality) or request.year.shifted(-1))
         if not first <= year < request.year:
@@ -50,8 +55,8 @@ def find_anchor(store: AsOf, request: OutlookRequest, plan: LocalityPlan) -> Anc
     gather_prices(inputs, store, year.window().hours(), [then], request.scenario.gaps)
     gather_figures(inputs, store, year, [then])
     for need in inputs.needs.values():
-        if gaps := need.describe_gaps():
-            return f"The window of {year} is not held whole: {need.table_name}, {need.subject} lacks {gaps}."
+        if lack := need.describe_lack():
+            return f"The window of {year} is not held whole ({need.table_name}, {need.subject}: {lack})."
     return Anchor(year, figures[year], then, inputs)
 
 

@@ -12,7 +12,7 @@ from capcurve.annual.hourly import HourlyPrices, hub_key
 from capcurve.annual.inputs import Inputs
 from capcurve.checks import outlooks as expect
 from capcurve.checks.needs import Need
-from capcurve.model.calendar import Window
+from capcurve.model.calendar import Window, describe_days
 from capcurve.model.forecast.drivers import monthly_basis
 from capcurve.model.forecast.inflation import SURVEY_LAG_MONTHS, last_start_published
 from capcurve.outlook.as_of import AsOf
@@ -21,6 +21,7 @@ from capcurve.sources.outlooks import HENRY_HUB
 
 # Quotes from month ends are enough.
 FUTURES_MAX_AGE_DAYS = 35
+_MOST_MONTHS_EXPIRED = 2
 _SURVEY_MAX_AGE_MONTHS = 12
 _SEASON_STARTS = {"summer": 5, "winter": 11}
 
@@ -45,15 +46,32 @@ def monthly_gas(
     inputs.draw_on("gas_futures", quotes)
     inputs.pin("gas_futures", quotes)
     prices = quotes.set_index("delivery_month")["price_usd_per_mmbtu"].reindex(ahead.months())
-    remedy = f"Run `capcurve import futures` with that hub's or {HENRY_HUB}'s, traded from {oldest} to {store.day}"
+    # A contract expires before its month, so one strip lacks the month or two between the last price and its own day.
+    if expired := _expired_months(prices, store.day):
+        prices.iloc[:expired] = prices.iloc[expired]
+        months = describe_days(prices.index[:expired], "M")
+        inputs.substitute(f"gas_futures, {months}", "No quote is held, so that of the next contract serves.")
+    remedy = (
+        f"Run `capcurve import futures` with that hub's or {HENRY_HUB}'s, traded from {oldest} to {store.day} "
+        "(a month that has expired needs an older strip)"
+    )
     prices, _ = inputs.fill(Need("gas_futures", quoted, "month", prices, remedy, "futures"), gaps)
     if quoted != hub:
         hourly = HourlyPrices(store, past_usd_per_mmbtu.index, [], gaps, inputs)
-        basis = monthly_basis(past_usd_per_mmbtu, hourly.fuel("gas", HENRY_HUB, max_days_covered)[0])
+        basis = monthly_basis(past_usd_per_mmbtu, hourly.fuel("gas", HENRY_HUB, max_days_covered, named=True)[0])
         prices = prices + basis.reindex(prices.index.month).to_numpy()
         inputs.substitute(f"gas_futures, {hub}", f"{HENRY_HUB}'s serve, plus each month's past mean difference.")
     inputs.extra_suites += expect.gas_suites(hub, prices)
     return prices
+
+
+def _expired_months(prices: pd.Series, as_of: date) -> int:
+    """How many leading months lack a quote, if they are few and none of them still trades."""
+    first = prices.first_valid_index()
+    if first is None or first > pd.Timestamp(as_of) + pd.offsets.MonthBegin(2):
+        return 0
+    count = int(prices.index.get_loc(first))
+    return count if count <= _MOST_MONTHS_EXPIRED else 0
 
 
 def peaks_mw(inputs: Inputs, store: AsOf, area: str, seasons: pd.MultiIndex) -> pd.Series:
@@ -96,8 +114,11 @@ def surveyed_inflation(inputs: Inputs, store: AsOf, series: str) -> float:
 
 
 def listed_resources(inputs: Inputs, store: AsOf) -> pd.DataFrame:
-    """Each resource as it was last known."""
-    rows = store.read("capacity_resources").sort_values("known_on").drop_duplicates(["resource", "zone"], keep="last")
+    """The last list that was known."""
+    lists = store.read("capacity_resources")
+    rows = lists[lists["known_on"] == lists["known_on"].max()]
+    if lists["known_on"].nunique() > 1:
+        inputs.extra_suites.append(expect.whole_list_suite(lists.groupby("known_on")["summer_mw"].sum()))
     inputs.draw_on("capacity_resources", rows)
     inputs.pin("capacity_resources", rows)
     return inputs.table("capacity_resources")

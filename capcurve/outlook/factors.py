@@ -64,12 +64,11 @@ def estimate_factors(
 
 def _require_usable(inputs: Inputs) -> None:
     """A calculator has no gate, so it holds the inputs to their contracts itself. Reserve prices play no part."""
-    problems = []
-    for need in (need for need in inputs.needs.values() if need.gap_series != "reserves"):
-        if gaps := need.describe_gaps():
-            problems.append(f"{need.table_name}, {need.subject}: no value for {gaps}. {need.remedy}")
-        elif need.filled is not None and need.filled.notna().mean() > need.max_filled_share:
-            problems.append(f"{need.table_name}, {need.subject}: more is filled than max_share allows. {need.remedy}")
+    problems = [
+        f"{need.table_name}, {need.subject} is not whole: {lack}. {need.remedy}"
+        for need in inputs.needs.values()
+        if need.gap_series != "reserves" and (lack := need.describe_lack())
+    ]
     for table, rows in inputs.drawn().items():
         problems += [f"{table}: {problem}" for problem in contract(table).implausible(rows)]
     if problems:

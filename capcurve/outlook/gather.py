@@ -20,7 +20,7 @@ from capcurve.model.places import find_zone
 from capcurve.outlook import drivers
 from capcurve.outlook.anchors import Anchor, find_anchor
 from capcurve.outlook.as_of import AsOf
-from capcurve.outlook.history import Subject, histories, subject_of, usable_history
+from capcurve.outlook.history import FEWEST_MONTHS, Subject, histories, months_before, subject_of, usable_history
 from capcurve.outlook.own import own_forecast
 from capcurve.outlook.request import OutlookRequest
 from capcurve.store.reader import Store
@@ -92,6 +92,9 @@ def _prices(known: Known, store: AsOf, request: OutlookRequest) -> None:
         known.histories = histories(inputs, store, known.history, subjects, gaps)
         known.warnings += notes
         start = min(start, known.history.start)
+    elif ahead and any(net_eas.plant.fuels for _, net_eas in request.dispatched):
+        # Each month's past difference from Henry Hub.
+        start = min(start, months_before(known.through, FEWEST_MONTHS))
     # A month at least, for the last prices of oil and allowances.
     days = Window(min(start, known.through.replace(day=1)), known.through)
     gather_prices(inputs, store, days.hours(), request.plans, gaps)
@@ -156,6 +159,11 @@ def _figures(known: Known, store: AsOf, request: OutlookRequest) -> None:
         projected = store.project_indices(frequencies, request.span.end, rate)[["series", "period_start"]]
     known.plans = {name: _with_known_wsr_years(known, plan) for name, plan in known.plans.items()}
     gather_figures(inputs, store, request.year, list(known.plans.values()), request.years)
+    if request.as_of < (before := request.year.shifted(-1)).due_by:
+        early = {"detail": f"The price of {before} was not yet posted, so the collar is skipped."}
+        inputs.substitutions = [
+            s.model_copy(update=early) if s.subject == "collar" else s for s in inputs.substitutions
+        ]
     if len(used := inputs.table("cost_indices").merge(projected.astype({"period_start": "datetime64[us]"}))):
         detail = f"Values that were not out on {request.as_of} grow at the expected inflation, {known.inflation:.2%}."
         inputs.substitute(", ".join(used["series"].unique()), detail)
@@ -183,7 +191,9 @@ def _supply(known: Known, store: AsOf, request: OutlookRequest) -> None:
     if wanting := [plan.locality for plan in request.plans if pd.isna(plan.wsr)]:
         known.inputs.extra_suites.append(expect.resource_suite(wanting, resources, request.as_of))
     if resources.empty:
-        known.warnings.append("There are no spot prices or tests, as no list of resources is held.")
+        known.warnings.append(
+            f"There are no spot prices or tests, as no list of resources known by {store.day} is held."
+        )
         return
     statuses = {"planned": ["planned"], "examined": ["examined"], "mothballed": ["mothballed", "iifo"]}
     known.counted_statuses = ["existing", *(s for k in statuses if request.setting(f"counts_{k}") for s in statuses[k])]

@@ -19,7 +19,7 @@ from capcurve.store.reader import Store
 FEWEST_MONTHS = 12
 # A month with more of one of these filled would teach the model the fill.
 _MOST_FILLED_SHARE = 0.5
-_DRIVING_FILLS = ["day_ahead_lbmp_fill", "real_time_lbmp_fill", "gas_fill", "load_fill"]
+_DRIVING_SERIES = ("day_ahead", "real_time", "fuel", "load")
 
 
 @dataclass(frozen=True)
@@ -68,19 +68,19 @@ def usable_history(
     store: Store, through: date, most_years: int, subjects: list[Subject], gaps: Mapping[str, GapPolicy]
 ) -> tuple[Window, list[str]]:
     """The longest run of whole months up to `through`, and a warning if a gap cut it short. It is a year at least."""
-    longest = Window(months_before(through, 12 * most_years), through)
-    frames = histories(Inputs(), store, longest, subjects, gaps).values()
-    month = clock_time(longest.hours()).to_numpy("datetime64[M]")
-    # Plants differ in their fuels, so a column that one lacks is no gap.
-    absent = pd.concat([frame.select_dtypes("float").isna() for frame in frames], axis=1, sort=True).groupby(month)
-    filled = pd.concat([frame[_DRIVING_FILLS].notna() for frame in frames], axis=1, sort=True).groupby(month)
-    with_gaps, mostly_filled = absent.any(), filled.mean() > _MOST_FILLED_SHARE
-    unusable = with_gaps.index[with_gaps.any(axis="columns") | mostly_filled.any(axis="columns")]
-    if unusable.empty:
-        return longest, []
-    last = unusable[-1]
-    start = min((last + pd.DateOffset(months=1)).date(), months_before(through, FEWEST_MONTHS))
-    lacking = ", ".join(with_gaps.columns[with_gaps.loc[last]].unique())
-    cut_short = lacking and start > last.date() and not absent.all().loc[last].any()
-    warning = f"The model's history starts on {start}, as {last:%Y-%m} has gaps in {lacking}. Fill them to use more."
-    return Window(start, through), [warning] if cut_short else []
+    longest, probe = Window(months_before(through, 12 * most_years), through), Inputs()
+    histories(probe, store, longest, subjects, gaps)
+    month, start, notes = clock_time(longest.hours()).to_numpy("datetime64[M]"), longest.start, list[str]()
+    for need in probe.needs.values():
+        assert need.filled is not None
+        absent, filled = need.values.isna().groupby(month), need.filled.notna().groupby(month)
+        share_from_then_on = filled.sum()[::-1].cumsum()[::-1] / filled.size()[::-1].cumsum()[::-1]
+        unusable = absent.any() | (need.gap_series in _DRIVING_SERIES) & (filled.mean() > _MOST_FILLED_SHARE)
+        can_start = ~unusable[::-1].cummax()[::-1] & (share_from_then_on <= need.max_filled_share)
+        if (first := can_start.idxmax() if can_start.any() else pd.Timestamp(through)).date() > start:
+            start, before = first.date(), first - pd.DateOffset(months=1)
+            has_holes = 0 < absent.mean().get(before, 0) < 1
+            notes = [f"{need.table_name}, {need.subject} has gaps in {before:%Y-%m}"] if has_holes else []
+    if start > (latest := months_before(through, FEWEST_MONTHS)):
+        return Window(latest, through), []
+    return Window(start, through), [f"The price model's history starts on {start}, as {why}." for why in notes]

@@ -15,7 +15,7 @@ from capcurve.config import PathLike
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear, Window, month_window
 from capcurve.model.forecast.mitigation import study_period
-from capcurve.rules.resets import Rule
+from capcurve.rules.resets import Rule, covered_years
 from capcurve.rules.scenario import FORECAST
 
 FEWEST_PATHS, MOST_PATHS = 10, 10_000
@@ -82,10 +82,14 @@ class ForecastRequest(OutlookRequest):
         if not 2000 <= class_year <= 2090:
             raise InputError(f"'{class_year}' is not a class year. Write it like 2017.")
         years, as_of = study_period(class_year), month_window(cutoff, cutoff).end
-        if not class_year - 1 <= as_of.year or as_of >= years[0].days.start:
+        with_rules = covered_years()
+        first = max(date(class_year - 1, 1, 1), with_rules[0].days.start)
+        last = min(years[0].shifted(-1).days.end, with_rules[-1].days.end)
+        if not first <= as_of <= last:
+            remedy = f"Give a cutoff from {first:%Y-%m} to {last:%Y-%m}" if first <= last else "Give another class year"
             raise InputError(
-                f"Class Year {class_year} studies {years[0]} to {years[-1]}. Give a cutoff from {class_year - 1}-01 "
-                f"to {years[0].first}-04, not {cutoff}."
+                f"Class Year {class_year} studies {years[0]} to {years[-1]}, under the rules of its cutoff, and there "
+                f"are rules for {with_rules[0]} to {with_rules[-1]}. {remedy}."
             )
         super().__init__(CapabilityYear.containing(as_of), years, as_of, scenario, localities, paths, seed)
         self.class_year, self.title = class_year, f"Forecast for Class Year {class_year}, cutoff {as_of:%Y-%m}"

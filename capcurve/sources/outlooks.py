@@ -141,6 +141,8 @@ def read_resources(table: Table) -> Reading:
         months = None if column is None else dates.months(_filled(table, column), column)
         rows[name] = pd.Series(months, rows.index, dtype="datetime64[us]")
     table.refuse((rows["status"] == "planned") & rows["first_month"].isna(), status, "needs a first_month. Give it.")
+    leaves_later = (rows["status"] == "retired") & (rows["last_month"] > rows["known_on"])
+    table.refuse(leaves_later, status, "has a last_month still to come. Until then its status is existing.")
     table.refuse(rows["last_month"] < rows["first_month"], status, "has its last_month before its first. Swap them.")
 
     cost = table.find(Field("net_cone_usd_per_kw_year", ("net_cone",)))

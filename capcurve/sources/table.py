@@ -237,6 +237,7 @@ def _drop_non_data(table: Table, anchor: int) -> None:
     if last and not any(re.search(r"\d", cell) for cell in cells.iloc[0]):
         units = zip(table.headers, cells.iloc[0], strict=False)
         table.headers = [f"{header} ({unit.strip('()[]')})" if unit else header for header, unit in units]
+        table.note(f"row {cells.index[0]} has no digits, so it was taken as the columns' units.")
         first = 1
     table.cells = cells = cells.iloc[first:last]
 

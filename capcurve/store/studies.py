@@ -40,11 +40,14 @@ def keep_study(
             kind=kind,
             title=title,
             basis=basis,
-            source_ids=sorted(source_ids),
+            source_ids=[],
             stored_at_utc=datetime.now(UTC),
             folder=folder,
             run_id=run_id,
             files=write_folder(writer, folder, {**files, **stamped}),
         )
+    # The same figures can come from other files, and those may be confidential.
+    entry = writer.catalog.studies[study_id]
+    entry.source_ids = sorted({*entry.source_ids, *source_ids})
     writer.commit()
-    return writer.root / writer.catalog.studies[study_id].folder
+    return writer.root / entry.folder

@@ -142,10 +142,14 @@ class Writer(Store):
             siblings = [earlier for earlier in self.catalog.declared.get(name, []) if earlier in batch]
             dropped.source_ids = set(self.catalog.declared.get(name, [])) - set(siblings)
             self.catalog.declared[name] = list(dict.fromkeys([*siblings, source_id]))
+            stays = held["source_id"].isin(siblings)
+        elif table.replace == "date":
+            stays = held["source_id"].isin(set(batch) - {source_id}) | ~held[table.time].isin(new[table.time])
+            dropped.source_ids = set(held.loc[~stays, "source_id"])
+        if table.replace in ("table", "date"):
             content = [column for column in table.names if column != "source_id"]
-            gone = held[~held["source_id"].isin(siblings)]
+            gone, held = held[~stays], held[stays]
             dropped.rows = len(gone) - (len(gone[content].merge(new[content])) if len(new) else 0)
-            held = held[held["source_id"].isin(siblings)]
         merged = merge(table, held, new if len(new) else table.empty())
         self._write(name, part, merged.rows)
         if hourly := _HOURLY_TABLES.get(name):
