@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from capcurve.api.backtest import backtest
     from capcurve.api.calculators import cone, curve, loe_af, wsr
     from capcurve.api.dispatch import net_eas
+    from capcurve.api.examples import examples
     from capcurve.api.export import export
     from capcurve.api.forecasts import estimate_loe_af, forecast, preview
     from capcurve.api.lookups import show, sql, status, verify
@@ -39,6 +40,7 @@ __all__ = [
     "demo",
     "diff",
     "estimate_loe_af",
+    "examples",
     "explain",
     "export",
     "forecast",
@@ -65,6 +67,7 @@ _HOMES = {
     "api.calculators": ("cone", "curve", "loe_af", "wsr"),
     "api.adequacy": ("build_system", "clmp", "lole"),
     "api.answers": ("diff", "explain"),
+    "api.examples": ("examples",),
     "api.export": ("export",),
     "api.forecasts": ("estimate_loe_af", "forecast", "preview"),
     "api.backtest": ("backtest",),

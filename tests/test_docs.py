@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import shutil
 
 import pytest
 from support import EXAMPLES, ROOT
@@ -20,7 +19,7 @@ def blocks(language):
     ]
 
 
-COMMANDS = [line for block in blocks("sh") for line in block.splitlines()]
+COMMANDS = list(dict.fromkeys(line for block in blocks("sh") for line in block.splitlines()))
 
 
 def test_generated_pages_are_current():
@@ -45,10 +44,17 @@ def test_calculators(cli, command, monkeypatch):
     assert outcome.status == 0 and outcome.out, outcome.err
 
 
+def test_writing_the_examples_loses_no_edit(cli, tmp_path):
+    assert cli("examples", tmp_path).status == cli("examples", tmp_path).status == 0
+    assert (tmp_path / "system/units.csv").read_bytes() == (EXAMPLES / "system/units.csv").read_bytes()
+    (tmp_path / "curve.toml").write_text("mine")
+    assert "curve.toml differs" in cli("examples", tmp_path).err and (tmp_path / "curve.toml").read_text() == "mine"
+
+
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")
-    shutil.copytree(EXAMPLES, folder / "data/examples")
+    capcurve.examples(folder / "data/examples")
     capcurve.demo(year="2027/28", store=folder / "data/demo-store")
     return folder
 

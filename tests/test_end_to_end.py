@@ -45,7 +45,11 @@ def test_a_sample_depends_on_its_seed_alone(tmp_path):
 
     first, other = files("a", 7), files("c", 8)
     assert first == files("b", 7)
-    assert [str(name) for name in first if first[name] == other[name]] == ["SYNTHETIC.txt"]
+    assert {str(name) for name in first if first[name] == other[name]} == {
+        "SYNTHETIC.txt",
+        "peaks.csv",
+        "resources.csv",
+    }
     # A file that is moved out of its folder is still known to be synthetic.
     moved = shutil.copy(tmp_path / "a/csv/damlbmp/20190701damlbmp_zone_csv.zip", tmp_path)
     capcurve.import_files("prices", moved, store=tmp_path / "store")

@@ -44,7 +44,12 @@ def test_a_deployment_on_a_real_server_publishes_a_set(small_store, write, tmp_p
             url = eventually(lambda: re.search(r"Serving on (\S+):", (tmp_path / "log").read_text()))[1]
 
             def post(path, **body):
-                return httpx.post(f"{url}/{path}", json=body, trust_env=False, timeout=60).raise_for_status().json()
+                def send():
+                    # The server answers 503 while its database is locked, and Prefect's own client then tries again.
+                    reply = httpx.post(f"{url}/{path}", json=body, trust_env=False, timeout=60)
+                    return reply.status_code != 503 and reply
+
+                return eventually(send).raise_for_status().json()
 
             offered = eventually(
                 lambda: len(found := post("deployments/filter")) == 3 and {d["name"]: d for d in found}

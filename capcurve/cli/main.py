@@ -59,6 +59,7 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "cone": market.cone,
         "spot": market.spot,
         "sample": runs.sample,
+        "examples": runs.examples,
     },
 }
 for _panel, _commands in _PANELS.items():

@@ -169,6 +169,16 @@ def sample(
     emit(context, {"scenario": scenario}, lambda: str(scenario))
 
 
+def examples(
+    context: typer.Context,
+    folder: Annotated[str, typer.Argument(help="Where to put them.")] = "data/examples",
+    as_json: o.Json = False,
+) -> None:
+    """Write the example of each input file."""
+    written = capcurve.examples(folder)
+    emit(context, {"folder": written}, lambda: str(written))
+
+
 def _print_intake(context: typer.Context, intake: Intake) -> None:
     summary = f"Files read: {intake.files_read:,}. Already held: {intake.files_already_held:,}."
     rows = table(["Table", "Rows read"], [(name, f"{count:,}") for name, count in sorted(intake.rows.items())])

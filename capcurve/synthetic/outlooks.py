@@ -62,5 +62,6 @@ def resources(year: CapabilityYear) -> pd.DataFrame:
         ("Synthetic cable", "J", "examined", 200, 200, f"{first + 1}-05", None, 260.0, dollars),
     ]
     columns = ["resource", "zone", "status", "summer_mw", "winter_mw", "first_month", "last_month"]
-    listed = pd.DataFrame(rows, columns=[*columns, "net_cone_usd_per_kw_year", "net_cone_year"])
+    columns += ["net_cone_usd_per_kw_year", "net_cone_year"]
+    listed = pd.DataFrame([dict(zip(columns, row, strict=False)) for row in rows])
     return listed.assign(known_on=year.window().start)
