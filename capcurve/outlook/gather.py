@@ -66,7 +66,8 @@ def gather(whole_store: Store, request: OutlookRequest) -> Known:
         _anchors(known, store, request)
     note_stand_ins(known.inputs, store)
     if request.dispatched and known.ahead and (request.as_of - known.through).days > 31:
-        known.warnings.append(f"The store holds prices only through {known.through}. Run `capcurve backfill`.")
+        remedy = "" if store.catalog.kind == "synthetic" else " Run `capcurve backfill`."
+        known.warnings.append(f"The store holds prices only through {known.through}.{remedy}")
     return known
 
 

@@ -36,16 +36,17 @@ def backtest(rows: pd.DataFrame) -> str:
         (
             *(r.posting, r.place, r.season, r.price.replace("_", " ")),
             *(money(r.posted), money(r.computed, ".3f"), money(r.difference, "+.3f")),
-            r.outcome.replace("_", " ") + (f": {r.note}" if r.note else ""),
+            r.outcome.replace("_", " "),
         )
-        for r in rows.itertuples()
+        for r in rows[rows["outcome"] != "lacks_inputs"].itertuples()
     ]
     count = rows["outcome"].value_counts().get
     return sections(
         table(["Posting", "Place", "Season", "Price, $/kW-month", "Posted", "Computed", "Difference", "Outcome"], body),
         f"{count('match', 0)} match within 1.5 cents and {count('differs', 0)} differ. Not counted: "
         f"{count('derived_input', 0)} that rest on a derived input, and {count('lacks_inputs', 0)} that lack inputs.\n"
-        "The matches take the summer share, the ratings and the zero crossings from the rules, where they are assumed.",
+        "The matches take the summer share, the ratings and the zero crossings from the rules, where they are assumed.\n"
+        "--json has every price, and says which input is derived or lacking.",
     )
 
 
