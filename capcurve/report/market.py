@@ -45,7 +45,7 @@ def backtest(rows: pd.DataFrame) -> str:
         table(["Posting", "Place", "Season", "Price, $/kW-month", "Posted", "Computed", "Difference", "Outcome"], body),
         f"{count('match', 0)} match within 1.5 cents and {count('differs', 0)} differ. Not counted: "
         f"{count('derived_input', 0)} that rest on a derived input, and {count('lacks_inputs', 0)} that lack inputs.\n"
-        "The matches take the summer share, the ratings and the zero crossings from the rules, where they are assumed.\n"
+        "The matches take the summer share, ratings and zero crossings from the rules, where they are assumed.\n"
         "--json has every price, and says which input is derived or lacking.",
     )
 
