@@ -11,14 +11,17 @@ from support import EXAMPLES
 from systems import rows, system, tie, unit
 
 import capcurve
+from capcurve.adequacy.cautions import cautions
 from capcurve.adequacy.pricing_file import read_terms
+from capcurve.checks.capacity_pricing import result_suites, system_suites
+from capcurve.checks.gate import validate
 from capcurve.model.clmp import questions
 from capcurve.model.clmp.auction import Auctioneer, Cleared
 from capcurve.model.clmp.market import Market
 from capcurve.model.clmp.monotonic import falling
 from capcurve.model.clmp.reset import reset
-from capcurve.model.clmp.settlement import settle, value
-from capcurve.model.clmp.terms import Design, Locality, Rate, Terms, cri_usd
+from capcurve.model.clmp.settlement import holdings_mw, settle, value
+from capcurve.model.clmp.terms import Design, Locality, NetCone, Rate, Terms, cri_usd
 from capcurve.model.clmp.today import shift_to_hold
 from capcurve.model.reliability.case import lay_out
 from capcurve.model.reliability.change import Resource, generation, plus
@@ -219,6 +222,61 @@ def test_a_settlement_worked_by_hand():
     )
     # Load also pays for the 30 MW that nobody supplies.
     assert totals["surplus_usd_per_month"] == pytest.approx(12 * 30e3)
+
+
+def test_settlement_pays_the_falling_curve():
+    # By hand: from 20 MW less, steps of 20 end 0, 1, 3 and 0 short days. The first three pool to 4/3.
+    replayer, place = staircase(20, 40, 40, 40), Locality(("a",), 0, {}, 1.1)
+    designs = (Design(mri_step_mw=20, monotonic=each) for each in (False, True))
+    paid = [value(replayer, Terms(d, {}, {"NYCA": place}), {}, []).mri[Resource("generation", "a")] for d in designs]
+    assert paid == pytest.approx([1 / 20, 4 / 3 / 20])
+
+
+def test_a_contract_that_fills_its_tie_is_warned_of_or_paid_as_a_udr(example, market, months):
+    full = example.system.contracts.assign(contract_mw=200.0)
+    tables = {
+        "clmp_prices": months.prices,
+        "clmp_offers": months.offers,
+        "clmp_reset": questions.reset_table(market.reset),
+    }
+    said = [" ".join(cautions(tables, each, 50)) for each in (example.system, replace(example.system, contracts=full))]
+    assert ["less than a step" in text for text in said] == [False, True]
+    held = holdings_mw(replace(example.system, contracts=full.assign(technology="udr")), 1.0)
+    assert [held.get(Resource(kind, "upstate", "neighbor")) for kind in ("import", "udr", "interface")] == [
+        None,
+        200,
+        0,
+    ]
+
+
+def test_the_slope_adjustment_scales_the_settled_prices(example, replayer, market):
+    plain = Market(replayer, market.reset, example.offers[:0]).months()
+    problem = replace(market.reset.problem, terms=terms_of(example, slope_adjustment=0.5))
+    sloped = Market(replayer, replace(market.reset, problem=problem), example.offers[:0]).months()
+    factor = (problem.lole_days_per_year / plain.seasons["lole_days_per_year"].iloc[0]) ** 0.5
+    assert abs(factor - 1) > 0.1
+    assert list(sloped.prices[PRICE].dropna()) == pytest.approx(list(factor * plain.prices[PRICE].dropna()))
+
+
+@pytest.mark.prefect
+def test_the_gate_catches_slips_in_units_and_a_reset_that_missed(example, market, months):
+    def failed(suites):
+        return {finding.check_name.split()[0] for finding in validate("", suites) if not finding.success}
+
+    terms = replace(market.terms, net_cone={"upstate": NetCone(5.8)})
+    offers = example.offers.assign(price_usd_per_kw_month=60.0)
+    assert failed(system_suites(example.system, offers, terms)) == {"over_a_year_of_reference_points", "over_max_price"}
+    tables = {
+        "clmp_seasons": months.seasons,
+        "clmp_offers": months.offers,
+        "clmp_reset": questions.reset_table(market.reset),
+    }
+    assert failed(result_suites(tables, 0.0, 0.1)) == set()
+    assert failed(result_suites(tables, 2.0, 0.01)) == {
+        "standard_errors_off",
+        "excess_over_criterion",
+        "cleared_over_criterion",
+    }
 
 
 def test_prices_stand_in_the_order_that_the_proposal_gives(months):

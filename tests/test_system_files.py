@@ -27,6 +27,14 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new, 1))
 
 
+def test_no_row_or_table_is_left_out_in_silence(folder):
+    edit(folder / "units.csv", "Upstate nuclear 1", "#1 nuclear")
+    assert "left out as comments: 1, from row 2" in " ".join(read_system(folder).notes)
+    (folder / "storage.csv").rename(folder / "storage.csv.gz")
+    with pytest.raises(capcurve.InputError, match="would not be read"):
+        read_system(folder)
+
+
 def test_a_system_as_people_save_it(write, tmp_path):
     units = [
         ["Our fleet"],
@@ -67,6 +75,13 @@ def test_a_system_as_people_save_it(write, tmp_path):
         ("storage.csv", "0.85", "85", "Write 85% as 0.85"),
         ("maintenance.csv", "25,28", "25,29", "is not a day of the load, from 1 to 28"),
         ("offers.csv", "udr,neighbor", "udr,", "needs a from_area"),
+        ("offers.csv", "price_usd_per_kw_month", "price ($/kW-year)", "another unit"),
+        ("offers.csv", "offered_mw", "ucap_mw", "row 5: '50' under 'ucap_mw' is UCAP"),
+        ("offers.csv", "udr,neighbor,30", "import,neighbor,130", "past the interface's limit"),
+        ("offers.csv", "Upstate uprate", "Upstate nuclear 1", "would count twice"),
+        ("units.csv", "forced_outage_rate", "forced_outage_rate (%)", "another unit"),
+        ("units.csv", "mttr_hours", "mttr (d)", "another unit"),
+        ("emergency.csv", "reduction,valley", "reduction,city", "is in that step already"),
         ("system.toml", "0.50", "0.40", "add up to 0.9"),
         ("system.toml", '["neighbor"]', '["neighbour"]', "Did you mean 'neighbor'?"),
         ("pricing.toml", "mri_step_mw", "mri_step", "Did you mean 'mri_step_mw'?"),

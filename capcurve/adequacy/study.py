@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from capcurve.adequacy.cautions import cautions
 from capcurve.adequacy.pricing_file import read_terms
 from capcurve.checks.capacity_pricing import result_suites, system_suites
 from capcurve.checks.check import contract_suites
@@ -16,13 +16,11 @@ from capcurve.config import read_bytes, read_toml
 from capcurve.contracts import contract
 from capcurve.errors import Finding, InputError
 from capcurve.model.clmp import questions
-from capcurve.model.clmp.auction import NOT_TESTED
 from capcurve.model.clmp.market import Market
 from capcurve.model.clmp.reset import reset
 from capcurve.model.clmp.terms import CRI_UNITS
 from capcurve.model.reliability.case import lay_out
 from capcurve.model.reliability.indices import Estimate
-from capcurve.model.reliability.mri import TOO_FEW
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.simulate import Sampling
 from capcurve.report.capacity_prices import CapacityPrices, page
@@ -97,7 +95,8 @@ def store_study(job: Job, market: Market, computed: Tables, findings: list[Findi
     suites = [
         s for name, rows in tables.items() for s in contract_suites(contract(name), rows.assign(study_id=study_id))
     ]
-    suites += result_suites(tables, abs(lole.mean - target) / max(lole.standard_error, 1e-12))
+    miss = abs(lole.mean - target) / max(lole.standard_error, 1e-12)
+    suites += result_suites(tables, miss, job.terms.design.criterion_days_per_year)
     findings = _passed(job, findings + validate("results", suites))
 
     summer, folder = tables["clmp_seasons"].iloc[0], job.folder
@@ -115,7 +114,11 @@ def store_study(job: Job, market: Market, computed: Tables, findings: list[Findi
         cri_unit=CRI_UNITS[job.terms.design.metric][1],
         smallest_monotonic_step_mw=questions.smallest_steps_mw(tables["clmp_step_sizes"]),
         assumptions=folder.assumptions,
-        warnings=[*(str(finding) for finding in findings if not finding.success), *_warnings(tables)],
+        warnings=[
+            *folder.notes,
+            *(str(finding) for finding in findings if not finding.success),
+            *cautions(tables, folder.system, job.terms.design.mri_step_mw),
+        ],
         report=Path("report.html"),
         **{name.removeprefix("clmp_"): rows for name, rows in tables.items()},
     )
@@ -126,20 +129,3 @@ def store_study(job: Job, market: Market, computed: Tables, findings: list[Findi
             writer, "clmp", study_id, title=folder.title, basis=job.basis, findings=findings, tables=tables, files=files
         )
     return replace(found, report=kept / found.report)
-
-
-def _warnings(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    prices, offers = tables["clmp_prices"], tables["clmp_offers"]
-    if unpriced := int((prices["status"] == TOO_FEW).sum()):
-        yield f"{unpriced} of {len(prices)} prices have too few shortfalls to be estimated. More samples would help."
-    below = offers["offer_usd_per_kw_month"] < offers["price_usd_per_kw_month"]
-    above = offers["offer_usd_per_kw_month"] > offers["price_usd_per_kw_month"]
-    for rows, problem in (
-        (
-            offers[below & (offers["outcome"] == NOT_TESTED)],
-            "ask less than their price, but the auction ended first; more `rejections` would test them",
-        ),
-        (offers[above & (offers["cleared_mw"] > 0)], "cleared, but are paid less than they ask"),
-    ):
-        for season, names in rows.groupby("season")["name"]:
-            yield f"In {season}, some offers ({', '.join(names[:6])}{', …' * (len(names) > 6)}) {problem}."

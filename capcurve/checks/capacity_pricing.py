@@ -9,7 +9,7 @@ import pandas as pd
 
 from capcurve.checks.check import Check, Suite
 from capcurve.model.clmp.equalize import MOST_MISS
-from capcurve.model.clmp.terms import Terms
+from capcurve.model.clmp.terms import MONTHS_PER_SEASON, Terms
 from capcurve.model.reliability.system import System, availability, ucap_mw
 
 
@@ -45,7 +45,12 @@ def system_suites(system: System, offers: pd.DataFrame, terms: Terms) -> list[Su
     lines = system.interfaces.assign(name=system.interfaces["from_area"] + " to " + system.interfaces["to_area"])
     swapped = _between("outage_rate", None, 0.5, "Check that mttf_hours and mttr_hours are not swapped.", "name")
     hours = pd.DataFrame({"hour": "hour " + total_mw.index.astype(str), "share_of_peak": total_mw / peak_mw})
-    cones = [(zone, cone.usd_per_kw_year) for zone, cone in terms.net_cone.items()]
+    curves = {area: terms.localities[terms.locality_of(area)].prices.values() for area in system.internal}
+    yearly = {area: MONTHS_PER_SEASON * sum(point for point, _ in prices) for area, prices in curves.items()}
+    cones = [(zone, cone.usd_per_kw_year, cone.usd_per_kw_year / yearly[zone]) for zone, cone in terms.net_cone.items()]
+    highest = offers["area"].map({area: max(top for _, top in prices) for area, prices in curves.items()})
+    offers = offers.assign(over_max_price=offers["price_usd_per_kw_month"] / highest.astype(float))
+    monthly = "Give it in $/kW-month."
     suites = [
         Suite("system", "", pd.DataFrame([whole]), sizes),
         Suite("load", "", hours, [_between("share_of_peak", 0.1, None, "Correct the gap or the spike.", "hour")]),
@@ -56,15 +61,26 @@ def system_suites(system: System, offers: pd.DataFrame, terms: Terms) -> list[Su
         Suite(
             "net_cone",
             "",
-            pd.DataFrame(cones, columns=["area", "ucap_usd_per_kw_year"]),
-            [_between("ucap_usd_per_kw_year", 1, 2000, "Give net CONE in $/kW-year.", "area")],
+            pd.DataFrame(cones, columns=["area", "ucap_usd_per_kw_year", "over_a_year_of_reference_points"]),
+            [
+                _between("ucap_usd_per_kw_year", 1, 2000, "Give net CONE in $/kW-year.", "area"),
+                _between("over_a_year_of_reference_points", 0.15, 4, "Check the units of both.", "area"),
+            ],
         ),
-        Suite("offers", "", offers, [_between("price_usd_per_kw_month", None, 500, "Give it in $/kW-month.", "name")]),
+        Suite(
+            "offers",
+            "",
+            offers,
+            [
+                _between("price_usd_per_kw_month", None, 500, monthly, "name"),
+                _between("over_max_price", None, 1, monthly, "name", severity="warning"),
+            ],
+        ),
     ]
     return [suite for suite in suites if len(suite.rows)]
 
 
-def result_suites(tables: Mapping[str, pd.DataFrame], lole_miss: float) -> list[Suite]:
+def result_suites(tables: Mapping[str, pd.DataFrame], lole_miss: float, criterion_days_per_year: float) -> list[Suite]:
     """`lole_miss` is how far the reset's LOLE is from the level of excess, in standard errors."""
     zones = tables["clmp_reset"].query("relevant")
     paid = zones["price_usd_per_kw_year"] + zones["floor_premium_usd_per_kw_year"]
@@ -79,7 +95,17 @@ def result_suites(tables: Mapping[str, pd.DataFrame], lole_miss: float) -> list[
     )
     remedy = "The reset found no balance. Use more samples, a larger mri_step_mw, or fewer relevant_zones."
     offers = tables["clmp_offers"].assign(unsold_mw=lambda each: each["offered_mw"] - each["cleared_mw"])
+    risk = tables["clmp_seasons"].assign(
+        excess_over_criterion=lambda each: each["level_of_excess_days_per_year"] / criterion_days_per_year,
+        cleared_over_criterion=lambda each: each["lole_days_per_year"] / criterion_days_per_year,
+    )
+    short = "The system is far short of its criterion, so the prices are those of scarcity. Check its supply."
+    risks = [
+        _between("excess_over_criterion", None, 1, "Check the requirements: they are too low.", severity="warning"),
+        _between("cleared_over_criterion", None, 3, short, "season", severity="warning"),
+    ]
     suites = [
+        Suite("clmp_seasons", "", risk, risks),
         Suite("clmp_reset", "", rows, [_between("standard_errors_off", None, MOST_MISS, remedy, "what")]),
         Suite("clmp_offers", "", offers, [_between("unsold_mw", -1e-6, None, "This is a fault in capcurve.", "name")]),
     ]

@@ -134,7 +134,10 @@ def _money(found: CapacityPrices) -> Grid:
         year = _shown(MONTHS_PER_SEASON * monthly.sum(skipna=False), ",.0f")
         body.append([label, *(_price(*pair, ",.1f") for pair in zip(monthly, errors, strict=True)), year])
     lole = map(with_error, seasons["lole_days_per_year"], seasons["lole_standard_error"])
-    return ["$ million", "A summer month", "A winter month", "A year"], [*body, ["As-cleared LOLE, days", *lole, ""]]
+    return ["$ million", "A summer month", "A winter month", "A year"], [
+        *body,
+        ["As-cleared LOLE, days a year", *lole, ""],
+    ]
 
 
 def _offers(found: CapacityPrices) -> Grid:

@@ -90,6 +90,8 @@ def _table_paths(folder: Path, notes: list[str]) -> dict[str, Path]:
             and get_close_matches(name, ["system"], 1, 0.8)
         ):
             raise InputError(f"{path} would not be read. Name it {SETTINGS_FILE}, or move it out of the folder.")
+        if path.suffix.lower() not in _SUFFIXES and name.split(".")[0] in _TABLES and path.suffix != ".bak":
+            raise InputError(f"{path} would not be read. Save it as CSV or .xlsx, or move it out of the folder.")
         if path.suffix.lower() not in _SUFFIXES or name.startswith((".", "~$")):
             continue
         if name in paths:

@@ -22,6 +22,8 @@ AREA = Field("area", ("zone", "region"))
 FROM_AREA = Field("from_area", ("from", "from_zone"))
 TO_AREA = Field("to_area", ("to", "to_zone"))
 _NAMING = (NAME, AREA, FROM_AREA, TO_AREA)
+# By the end of a field's name, what its header may say in brackets.
+_UNITS = {"_hours": "h|hrs?|hours?", "_mwh": "mwh", "_kw_month": "(usd)?(per)?kwmo(nth)?((of)?ucap)?"}
 _MTTF = Field("mttf_hours", ("mttf", "mttf_h", "mttf_hr"))
 _MTTR = Field("mttr_hours", ("mttr", "mttr_h", "mttr_hr"))
 _OUTAGE_RATE = Field("forced_outage_rate", ("for", "eford"))
@@ -29,6 +31,14 @@ _OUTAGE_RATE = Field("forced_outage_rate", ("for", "eford"))
 
 def _same(name: str) -> str:
     return " ".join(name.split()).casefold()
+
+
+def _in_another_unit(field: Field, header: str, cells: pd.Series) -> bool:
+    if re.search(r"%|percent|pct", header.lower()):
+        return not cells.astype("str").str.contains("%").any()
+    stated = re.search(r"[(\[](.*)", header)
+    accepted = next((units for ending, units in _UNITS.items() if field.name.endswith(ending)), ".*")
+    return bool(stated and not re.fullmatch(accepted, plain(stated[1])))
 
 
 def _refuse_data_taken_for_units(table: Table) -> None:
@@ -127,7 +137,7 @@ class Columns:
         header = self.table.headers[column]
         if field.name.endswith("_mw"):
             megawatts(self.table, column)
-        elif re.search(r"\b(kwh|gwh|days|weeks|years|min|minutes)\b", header.lower()):
+        elif _in_another_unit(field, header, self.table.cells[column]):
             raise InputError(f"{self.table.name}: '{header}' is in another unit. Convert it to that of {field.name}.")
         self.refuse(values < 0, field, "is negative. Correct it.")
         return values if default is None else values.fillna(default)

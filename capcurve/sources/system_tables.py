@@ -11,7 +11,7 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.model.reliability.change import GENERATION, IMPORT, STORAGE, TECHNOLOGIES, UDR
-from capcurve.model.reliability.system import System
+from capcurve.model.reliability.system import System, room_mw
 from capcurve.sources.capacity import megawatts
 from capcurve.sources.numbers import required_numbers
 from capcurve.sources.system_columns import AREA, FROM_AREA, NAME, TO_AREA, Columns
@@ -24,6 +24,7 @@ _LIMIT = Field("limit_mw", ("limit", "summer_limit_mw"))
 _ENERGY = Field("energy_mwh", ("energy",))
 _FIRST_DAY, _LAST_DAY = Field("first_day"), Field("last_day")
 _CONTRACT, _RELIEF = Field("contract_mw", ("contract",)), Field("relief_mw", ("relief",))
+_TECHNOLOGY, _OFFERED = Field("technology"), Field("offered_mw", ("ucap_mw",))
 _AN_AREA, _AN_INTERNAL_AREA = "an area of the load table", "an internal area of the load table"
 
 
@@ -161,12 +162,12 @@ def _contracts(columns: Columns, system: System, notes: list[str]) -> pd.DataFra
         "from_area": columns.one_of(FROM_AREA, system.external, "an area that system.toml lists as external"),
         "to_area": columns.one_of(TO_AREA, system.internal, _AN_INTERNAL_AREA),
         "contract_mw": columns.number(_CONTRACT),
+        "technology": columns.one_of(_TECHNOLOGY, (IMPORT, UDR), "import or udr", optional=True).replace("", IMPORT),
     }
     rows = columns.finish(found, notes)
     _require_interfaces(columns, rows, system)
-    room_mw = system.interfaces.groupby(["from_area", "to_area"])["limit_mw"].sum()
     booked_mw = rows.groupby(["from_area", "to_area"])["contract_mw"].cumsum()
-    over = [mw > room_mw[arc] for arc, mw in zip(_arcs(rows), booked_mw, strict=True)]
+    over = [mw > room_mw(system, *arc) for arc, mw in zip(_arcs(rows), booked_mw, strict=True)]
     columns.refuse(over, _CONTRACT, "takes the contracts past the interface's limit. Lower it.")
     return rows
 
@@ -177,18 +178,19 @@ def _emergency(columns: Columns, system: System, notes: list[str]) -> pd.DataFra
         "area": columns.one_of(AREA, system.internal, _AN_INTERNAL_AREA),
         "relief_mw": columns.number(_RELIEF),
     }
+    columns.refuse(pd.DataFrame(rows).duplicated(["step", "area"]), AREA, "is in that step already. Keep one row.")
     return columns.finish(rows, notes)
 
 
 def read_offers(columns: Columns, system: System, notes: list[str]) -> pd.DataFrame:
     """Supply that is not among the units, with its price."""
-    kinds, kind = (GENERATION, STORAGE, IMPORT, UDR, *system.shapes.columns), Field("technology")
+    kinds, kind = (GENERATION, STORAGE, IMPORT, UDR, *system.shapes.columns), _TECHNOLOGY
     found = {
         "name": columns.unique_text(NAME),
         "area": columns.one_of(AREA, system.internal, _AN_INTERNAL_AREA),
         "technology": columns.one_of(kind, kinds, "a technology or shape", optional=True).replace("", GENERATION),
         "from_area": columns.one_of(FROM_AREA, system.external, "an external area", optional=True),
-        "offered_mw": columns.number(Field("offered_mw", ("ucap_mw",))),
+        "offered_mw": columns.number(_OFFERED),
         PRICE.name: columns.number(PRICE),
         "expected_price_usd_per_kw_month": columns.number(Field("expected_price_usd_per_kw_month"), np.nan),
     }
@@ -199,6 +201,19 @@ def read_offers(columns: Columns, system: System, notes: list[str]) -> pd.DataFr
     columns.refuse(
         ~crosses & (rows["from_area"] != ""), FROM_AREA, "is for an import or udr only. Name its technology."
     )
+    if "ucap" in columns.table.headers[columns.require(_OFFERED)].lower():
+        rated = ~crosses & (rows["technology"] != GENERATION)
+        columns.refuse(rated, _OFFERED, "is UCAP, but this technology is offered in rated MW. Name it offered_mw.")
+    held = {name.casefold() for name in (*system.units["name"], *system.storage["name"])}
+    problem = "is a unit or a store too, and would count twice. Keep it in one table."
+    columns.refuse(rows["name"].str.casefold().isin(held), NAME, problem)
+    imports = rows[rows["technology"] == IMPORT]
+    booked_mw = imports.groupby(["from_area", "area"])["offered_mw"].cumsum()
+    over = [
+        mw > room_mw(system, row.from_area, row.area) for row, mw in zip(imports.itertuples(), booked_mw, strict=True)
+    ]
+    problem = "takes the imports and contracts past the interface's limit. Lower it, or offer a udr."
+    columns.refuse(rows.index.isin(imports.index[np.array(over, bool)]), _OFFERED, problem)
     return rows.reset_index(drop=True)
 
 

@@ -218,6 +218,8 @@ def _drop_non_data(table: Table, anchor: int) -> None:
     no_digits = ~odd[anchor].str.contains(r"\d")
     repeated = odd[no_digits].iloc[:, : len(table.headers)].eq(table.headers).all(axis="columns")
     dropped = [*odd.index[odd[0].str.startswith("#")], *repeated.index[repeated]]
+    if len(like_data := odd.index[odd[0].str.startswith("#") & ~no_digits & ((odd != "").sum(axis="columns") > 1)]):
+        table.note(f"rows that start with # were left out as comments: {len(like_data):,}, from row {like_data[0]}.")
     dropped += [*odd.index[no_digits & (odd == "").all(axis="columns")]]
     cells = cells.drop(index=dropped) if dropped else cells
 

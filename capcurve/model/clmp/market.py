@@ -18,7 +18,7 @@ from capcurve.model.clmp.today import floor_curves, spot_auction, spot_costs_usd
 from capcurve.model.kernel import Floats
 from capcurve.model.reliability.change import LOAD, STORAGE, Resource
 from capcurve.model.reliability.indices import estimate_of
-from capcurve.model.reliability.mri import impacts, store_like
+from capcurve.model.reliability.mri import TOO_FEW, impacts, store_like
 from capcurve.model.reliability.replay import Replayer
 
 _PRICE = "price_usd_per_kw_month"
@@ -48,6 +48,7 @@ class Market:
         self._auctioneer = Auctioneer(replayer, design)
         _, found = impacts(replayer, reset.balance.change, sorted(set(resources)), design.mri_step_mw, design.metric)
         self._mri_at_excess = np.array([found[resource].estimate.mean for resource in resources])
+        self._too_few_at_excess = np.array([found[resource].status == TOO_FEW for resource in resources], bool)
 
     def expected_prices(self, season: Season) -> Floats:
         """Those given, which stand for last summer's or winter's auction; else the price at the level of excess."""
@@ -89,8 +90,9 @@ class Market:
         prices, totals = settle(system, self.terms, cleared, valued, rate, reset.summer_risk_share, season)
         (places, spot_mw), lole = self.spot(season), estimate_of(cleared.losses.by_sample("lole"))
         paid = dict(zip(valued.impacts, prices[_PRICE], strict=True))
+        guessed = self._too_few_at_excess & self.offers["expected_price_usd_per_kw_month"].isna().to_numpy()
         offers = self.offers.rename(columns={_PRICE: "offer_usd_per_kw_month"}).assign(
-            expected_price_usd_per_kw_month=self.expected_prices(season),
+            expected_price_usd_per_kw_month=np.where(guessed, np.nan, self.expected_prices(season)),
             cleared_mw=cleared.cleared_mw,
             outcome=cleared.outcomes,
             price_usd_per_kw_month=[paid[resource] for resource in self.offers["resource"]],

@@ -14,7 +14,7 @@ from capcurve.model.clmp.monotonic import falling, impacts_along, walk
 from capcurve.model.clmp.terms import Rate, Terms
 from capcurve.model.clmp.today import floor_curves, held_mw, ucap_credit
 from capcurve.model.curve import KW_PER_MW
-from capcurve.model.reliability.change import GENERATION, GROUP, IMPORT, INTERFACE, LOAD, Change, Resource, plus
+from capcurve.model.reliability.change import GENERATION, GROUP, IMPORT, INTERFACE, LOAD, UDR, Change, Resource, plus
 from capcurve.model.reliability.indices import ENOUGH_EVENTS, estimate_of
 from capcurve.model.reliability.mri import TOO_FEW, Impact, all_resources, impacts, mri_table, store_like
 from capcurve.model.reliability.replay import Replayer
@@ -64,6 +64,10 @@ def holdings_mw(system: System, summer_risk_share: float) -> dict[Resource, floa
         system.groups.drop_duplicates("group"),
     )
     like = map(store_like, stores["area"], stores["energy_mwh"] / stores["capacity_mw"], stores["efficiency"])
+    contracts = [
+        (getattr(row, "technology", IMPORT), row.to_area, row.from_area, row.contract_mw)
+        for row in system.contracts.itertuples()
+    ]
     held = [
         *zip(
             map(Resource, units["shape"].replace("", GENERATION), units["area"]),
@@ -72,7 +76,9 @@ def holdings_mw(system: System, summer_risk_share: float) -> dict[Resource, floa
         ),
         *((Resource(GENERATION, area), mw) for area, mw in system.adjustments_mw.items()),
         *zip(like, stores["capacity_mw"] * availability(stores), strict=True),
-        *((Resource(IMPORT, row.to_area, row.from_area), row.contract_mw) for row in system.contracts.itertuples()),
+        *((Resource(kind, head, tail), mw) for kind, head, tail, mw in contracts),
+        # A UDR's price has its share of the tie in it.
+        *((Resource(INTERFACE, head, tail), -mw) for kind, head, tail, mw in contracts if kind == UDR),
         *(
             (Resource(INTERFACE, row.to_area, row.from_area), mw)
             for row, mw in zip(lines.itertuples(), rated(lines, "limit_mw"), strict=True)
@@ -114,12 +120,13 @@ def settle(
             for r, other in zip(resources, is_load | is_right, strict=True)
         ]
     )
-    price = np.maximum([per_mri * valued.mri[resource] for resource in resources], floor)
+    by_mri = np.array([per_mri * valued.mri[resource] for resource in resources])
+    price, by_floor = np.maximum(by_mri, floor), floor > by_mri
     quantity_mw = np.array([held.get(resource, 0.0) for resource in resources])
-    payment_usd, priced = price * quantity_mw * KW_PER_MW, rows["status"] != TOO_FEW
+    payment_usd, priced = price * quantity_mw * KW_PER_MW, (rows["status"] != TOO_FEW) | by_floor
     rows = rows.assign(
         price_usd_per_kw_month=np.where(priced, price, np.nan),
-        price_standard_error=per_mri * rows["mri_standard_error"] / 100,
+        price_standard_error=(per_mri * rows["mri_standard_error"] / 100).mask(by_floor, 0.0),
         floor_usd_per_kw_month=floor,
         quantity_mw=quantity_mw,
         payment_usd_per_month=np.where(priced | (quantity_mw == 0), payment_usd, np.nan),

@@ -75,8 +75,9 @@ def impacts(
     after |= zip(loads, replayer.each([more[r] for r in loads]), strict=True)
     pairs = {r: (after[r], base) if r.technology == LOAD else (base, after[r]) for r in resources}
     found = {resource: impact_between(*pair, step_mw, metric) for resource, pair in pairs.items()}
-    # Where even generation has too few shortfalls, seeing no effect shows nothing.
-    return base, found | {r: replace(found[r], status=TOO_FEW) for r in bounds if found[bounds[r]].status == TOO_FEW}
+    # Where even generation has too few shortfalls, seeing no effect shows nothing. Load is judged on the same case.
+    thin = [r for r in bounds if found[bounds[r]].status == TOO_FEW] + loads * (base.short_years < ENOUGH_EVENTS)
+    return base, found | {r: replace(found[r], status=TOO_FEW) for r in thin}
 
 
 def _no_worse(case: Case, resource: Resource) -> Resource:

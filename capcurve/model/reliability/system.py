@@ -130,6 +130,15 @@ def ucap_mw(system: System, season: Season) -> pd.Series:
     return pd.Series(total_mw, system.areas)[system.internal]
 
 
+def room_mw(system: System, from_area: str, to_area: str) -> float:
+    """What contracts leave of an interface's summer limit."""
+
+    def total(rows: pd.DataFrame, column: str) -> float:
+        return float(rows.loc[(rows["from_area"] == from_area) & (rows["to_area"] == to_area), column].sum())
+
+    return total(system.interfaces, "limit_mw") - total(system.contracts, "contract_mw")
+
+
 def peak_output(system: System, shape: str, season: Season) -> float:
     """A shape's mean in the season's hours of highest load."""
     total_mw = system.load_mw[system.internal].sum(axis="columns")
