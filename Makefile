@@ -5,7 +5,7 @@ BIN := .venv/bin
 export CAPCURVE_OFFLINE = 1
 IMPORT = $(BIN)/capcurve import --store "$(STORE)"
 
-.PHONY: env demo test test-fast lint docs real real-data compare bench
+.PHONY: env demo test test-fast lint docs real real-data real-update real-forecast real-pricing compare bench
 
 env: .venv/installed
 
@@ -42,10 +42,16 @@ real-data: env
 	$(IMPORT) indices "$(DATA)/indices/GDPDEF.csv"
 	$(IMPORT) load "$(DATA)/load/nyiso_zonal_load_hourly_2013_2021.parquet"
 
-real: real-data
+real: real-update real-forecast real-pricing
+
+real-update: real-data
 	$(BIN)/capcurve update 2020/21 --scenario data/examples/real-2020-21.toml --store "$(STORE)"
 	$(BIN)/python benchmarks/battery_2024.py "$(DATA)"
+
+real-forecast: real-data
 	$(BIN)/python benchmarks/forecast_backtest.py "$(STORE)"
+
+real-pricing: env
 	$(BIN)/python benchmarks/new_york.py "$(DATA)" "$(STORE)"
 
 # The model beside NYISO's published figures; docs/verification.md holds the output.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from support import import_frame
+from support import import_frames
 
 from capcurve.outlook import steps
 from capcurve.outlook.gather import gather
@@ -49,9 +49,7 @@ def outlook_tables():
 
 
 def add_outlooks(store):
-    for kind, rows in outlook_tables().items():
-        import_frame(store, kind, rows, f"outlook-{kind}")
-    return store
+    return import_frames(store, outlook_tables(), "outlook-")
 
 
 def gaps_in(known):

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 import capcurve
-from capcurve.rules.scenario import ReadOptions
+from capcurve.annual.intake import import_inputs
+from capcurve.rules.scenario import InputFile, ReadOptions
 from capcurve.sources.files import read_file
+from capcurve.store.writer import writing
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"
@@ -101,7 +103,16 @@ def import_frame(store, kind, rows, name=None, **keywords):
     return capcurve.import_files(kind, path, store=store, **keywords)
 
 
+def import_frames(store, frames, prefix=""):
+    """By kind, in one go, so that the database is built once."""
+    inputs = [InputFile(kind=kind, path=str(store.parent / f"{prefix}{kind}.parquet")) for kind in frames]
+    for item, rows in zip(inputs, frames.values(), strict=True):
+        rows.to_parquet(item.path, index=False)
+    with writing(store) as writer:
+        import_inputs(writer, inputs, synthetic=False)
+        writer.commit()
+    return store
+
+
 def build_small_store(folder, **span):
-    for kind, rows in small_tables(**span).items():
-        import_frame(folder / "store", kind, rows)
-    return folder / "store"
+    return import_frames(folder / "store", small_tables(**span))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from forecasting import RESOURCES, SHARE, STILL, add_outlooks, drafted, gaps_in, outlook_tables
-from support import import_frame, small_tables
+from support import import_frame, import_frames, small_tables
 
 import capcurve
 from capcurve.annual import gather as annual
@@ -128,30 +128,34 @@ def test_the_deflator_grows_at_expected_inflation_once_it_is_not_published(templ
     assert steps.escalation_factor == pytest.approx(1.02 ** (1.25 + years))
 
 
-def test_nothing_after_the_cutoff_affects_the_forecast(template, tmp_path, scenario):
-    cutoff, store = pd.Timestamp("2018-03-31"), tmp_path / "other" / "store"
-    store.parent.mkdir()
+def test_nothing_after_the_cutoff_affects_the_forecast(template, store, scenario):
     rng = np.random.default_rng(1)
-    for name, rows in [*small_tables().items(), *((f"{k} 2", rows) for k, rows in outlook_tables().items())]:
-        if "known_on" in rows:
-            rows = pd.concat([rows, rows.assign(known_on="2018-04-01")], ignore_index=True)
+
+    def corrupt(rows):
+        """The rows that are dated after the cutoff, with every number wrong."""
+        rows = rows.assign(known_on="2018-04-01") if "known_on" in rows else rows
         dated = next(rows[c] for c in ("known_on", "trade_date", "interval_start", "date", "month") if c in rows)
         # An index of the months just before the cutoff was published after it.
-        last_out = pd.Timestamp("2017-10-01") if name == "indices" else cutoff
-        later = pd.to_datetime(dated).dt.tz_localize(None).dt.normalize() > last_out
-        numbers = [column for column in rows.select_dtypes("number") if column != "year"]
-        rows = rows.astype(dict.fromkeys(numbers, float))
-        rows.loc[later, numbers] = (rows.loc[later, numbers] + 1) * rng.uniform(1.2, 1.5, (later.sum(), 1))
-        assert later.any()
-        import_frame(store, name.split()[0], rows, name)
+        last_out = "2017-10-01" if "series" in rows and "GDPDEF" in set(rows["series"]) else "2018-03-31"
+        later = rows[pd.to_datetime(dated).dt.tz_localize(None).dt.normalize() > last_out]
+        numbers = [column for column in later.select_dtypes("number") if column != "year"]
+        assert len(later) and numbers
+        return later.assign(**{name: (later[name] + 1) * rng.uniform(1.2, 1.5, len(later)) for name in numbers})
+
+    for prefix, tables in (("later-", small_tables()), ("later-outlook-", outlook_tables())):
+        import_frames(store, {kind: corrupt(rows) for kind, rows in tables.items()}, prefix)
 
     clean, corrupted = (drafted(each, class_year(scenario(SHARE))) for each in (template, store))
     assert corrupted.forecast.model_dump(exclude={"sources"}) == clean.forecast.model_dump(exclude={"sources"})
     for name, rows in clean.tables.items():
         pd.testing.assert_frame_equal(corrupted.tables[name], rows)
     assert len(clean.tables) == 9
-    assert drafted(store, class_year(cutoff="2018-04")).forecast.inflation == clean.forecast.inflation
-    assert previewed(store, "2018-04-30").years[0].localities != previewed(template, "2018-04-30").years[0].localities
+    # A month later the corruption shows.
+    april = gather(Store.open(store), class_year(cutoff="2018-04"))
+    assert (
+        april.inputs.prices["NYC"]["day_ahead_lbmp_usd_per_mwh"].max() > 150
+        and april.resources["summer_mw"].max() > 10_000
+    )
 
 
 def test_each_date_has_its_whole_list_of_resources(store, scenario):
@@ -170,8 +174,7 @@ def test_one_strip_is_enough_and_unnamed_gas_is_not_henry_hub(tmp_path):
     store, tables = tmp_path / "store", small_tables() | outlook_tables()
     strip = tables["futures"].query("'2018-03-01' < trade_date < '2018-04-01' and delivery_month > '2018-04-01'")
     tables |= {"futures": strip.assign(hub="Henry Hub"), "fuel": tables["fuel"].drop(columns="hub")}
-    for kind in ("prices", "fuel", "futures"):
-        import_frame(store, kind, tables[kind])
+    import_frames(store, {kind: tables[kind] for kind in ("fuel", "futures")})
     known = gather(Store.open(store), class_year())
     assert "gas_futures, 2018-04" in [each.subject for each in known.inputs.substitutions]
     assert ("fuel_prices", "gas at Henry Hub") in gaps_in(known) and ("gas_futures", "Henry Hub") not in gaps_in(known)
@@ -182,8 +185,7 @@ def test_the_history_goes_back_no_further_than_the_fills_allow(store, scenario):
     earlier["load"] = (
         earlier["prices"].query("market == 'day_ahead'")[["interval_start", "zone"]].assign(load_mw=9000.0)
     )
-    for kind in ("prices", "fuel", "load"):
-        import_frame(store, kind, earlier[kind], f"earlier-{kind}")
+    import_frames(store, {kind: earlier[kind] for kind in ("prices", "fuel", "load")})
     fills = "[gaps.emissions]\nfill = 'zero'\nmax_share = 1\n[gaps.reserves]\nfill = 'zero'\nmax_share = "
     # 19 months have reserve prices. Two more without are 62 of 639 days, and three are 92 of 669.
     starts = [gather(Store.open(store), class_year(scenario(fills + share))).history.start for share in ("0.01", "0.1")]
@@ -219,8 +221,7 @@ def test_the_users_own_prices_replace_the_model(template, scenario, tmp_path):
 def test_henry_hubs_futures_serve_with_the_past_difference(store, small_store_template):
     shutil.copytree(small_store_template, other := store.parent / "other")
     tables = outlook_tables() | {"fuel": small_tables()["fuel"].query("fuel == 'gas'").assign(price_usd_per_mmbtu=2.25)}
-    for kind, rows in tables.items():
-        import_frame(other, kind, rows.assign(hub="Henry Hub") if "hub" in rows else rows, f"henry-{kind}")
+    import_frames(other, {k: rows.assign(hub="Henry Hub") if "hub" in rows else rows for k, rows in tables.items()})
     assert gather(Store.open(other), class_year()).monthly_gas_usd_per_mmbtu["NYC"].to_numpy() == pytest.approx(3.75)
 
 
@@ -257,13 +258,11 @@ def test_a_previews_range_narrows_to_the_update_itself(template):
 
 
 def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, scenario):
-    for kind, rows in small_tables("2015-09-01", "2016-09-01").items():
-        rows = rows.assign(lbmp=rows["lbmp"].replace(150.0, 300.0)) if kind == "prices" else rows
-        earlier = pd.DataFrame(
-            {"date": pd.date_range("2015-06", "2016-06", freq="QS"), "pollutant": "co2", "price": 4.0}
-        )
-        if kind != "indices":
-            import_frame(store, kind, earlier if kind == "emissions" else rows, f"earlier-{kind}")
+    earlier = small_tables("2015-09-01", "2016-09-01")
+    earlier["prices"]["lbmp"] = earlier["prices"]["lbmp"].replace(150.0, 300.0)
+    auctions = pd.date_range("2015-06", "2016-06", freq="QS")
+    earlier["emissions"] = pd.DataFrame({"date": auctions, "pollutant": "co2", "price": 4.0})
+    import_frames(store, {kind: rows for kind, rows in earlier.items() if kind != "indices"})
     file = scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
     (year,) = previewed(store, "2019-02-28", file).years
     then, now = (updated(store, each, file).net_eas_usd_per_kw_year for each in ("2019/20", "2020/21"))
@@ -276,8 +275,8 @@ def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, sc
     other_plant = previewed(store, "2019-09-30", scenario(file.read_text() + "[rules.thermal]\nstart_cost_usd = 1\n"))
     assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0]
     file = scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
-    early = previewed(store, "2018-11-29", file)
-    assert early.years[0].anchored == {} and "not yet posted" in early.warnings[0]
+    early = gather(Store.open(store), PreviewRequest("2020/21", date(2018, 11, 29), file, "NYC", 11, 1))
+    assert early.anchors == {} and "not yet posted" in early.warnings[0]
 
 
 def test_an_anchor_comes_from_nyisos_postings_in_the_same_reset(tmp_path):

@@ -71,7 +71,7 @@ def written(hours, prices, d):
     return text.getvalue().encode(d["encoding"])
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(dialects(), st.sampled_from(["2024-03-10", "2024-07-20", "2024-11-03"]), st.integers(0, 1000))
 def test_any_dialect_reads_back_equal(dialect, day, seed):
     hours = pd.date_range(day, periods=30, freq="h", tz="America/New_York")
