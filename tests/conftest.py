@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from capcurve.flows.runtime import prefect_session
+from forecasting import add_outlooks
 from hypothesis import HealthCheck, settings
 from support import ROOT, build_small_store
 from web import Site
@@ -143,3 +144,21 @@ def site(write, monkeypatch):
         for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
             monkeypatch.delenv(name)
         yield server
+
+
+@pytest.fixture(scope="session")
+def outlook_template(small_store_template, tmp_path_factory):
+    return add_outlooks(shutil.copytree(small_store_template, tmp_path_factory.mktemp("outlook") / "store"))
+
+
+@pytest.fixture
+def outlook_store(outlook_template, tmp_path):
+    return shutil.copytree(outlook_template, tmp_path / "store")
+
+
+@pytest.fixture
+def outlook_scenario(write):
+    """Writes a scenario, beside a table of LOE-AFs that are all 1."""
+    periods = ("off_peak", "on_peak", "high_on_peak")
+    write("ones.csv", "zone,month,period,factor\n" + "".join(f"J,{m},{p},1\n" for m in range(1, 13) for p in periods))
+    return lambda text: write("scenario.toml", text)

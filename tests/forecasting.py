@@ -4,13 +4,18 @@ import numpy as np
 import pandas as pd
 from support import import_frames
 
+from capcurve.annual import gather as annual
+from capcurve.annual.request import Request
+from capcurve.annual.steps import compute
 from capcurve.outlook import steps
 from capcurve.outlook.gather import gather
+from capcurve.outlook.request import ForecastRequest
 from capcurve.store.reader import Store
 
 # The paths then repeat the small store's prices exactly.
 STILL = "[rules.forecast]\ngas_volatility = 0\nprice_volatility = 0\n"
 SHARE = "[rules.locality.NYC.forecast]\nrequirement_share = 0.8\n"
+PLAIN = "[rules]\nnet_eas_escalation_factor = 1\nloe_af_table = 'ones.csv'\n"
 RESOURCES = pd.DataFrame(
     [
         ("Fleet", "J", "existing", 10_000, 10_400, None, None, None, None),
@@ -63,3 +68,12 @@ def drafted(store, request):
     draft = steps.Draft(opened, request, known, {n: steps.estimate(request, known, n) for n in request.localities})
     assert set(draft.refusals.values()) == {None}
     return draft
+
+
+def class_year(scenario=None, cutoff="2018-03"):
+    return ForecastRequest(2017, cutoff, scenario, "NYC", 11, 1)
+
+
+def updated(store, year, scenario=None):
+    request = Request(year, scenario, "NYC")
+    return compute(request, request.plans[0], annual.gather(Store.open(store), request)).parameters

@@ -1,19 +1,16 @@
 """Forecasts of the study period and previews of an update, on a store that can be worked out by hand."""
 
-import json
 import shutil
 from datetime import date
 
 import numpy as np
-import pandas as pd
 import pytest
-from forecasting import RESOURCES, SHARE, STILL, add_outlooks, drafted, gaps_in, outlook_tables
+from forecasting import PLAIN, RESOURCES, SHARE, STILL, class_year, drafted, gaps_in, outlook_tables, updated
 from support import import_frame, import_frames, small_tables
 
 import capcurve
 from capcurve.annual import gather as annual
 from capcurve.annual.request import Request
-from capcurve.annual.steps import compute
 from capcurve.errors import InputError
 from capcurve.outlook.gather import gather
 from capcurve.outlook.request import ForecastRequest, PreviewRequest
@@ -25,43 +22,17 @@ TEXT_RULES = (
     "[rules]\nrequirement_mw = 9600\ngross_cone_usd_per_kw_year = 200\nnet_eas_usd_per_kw_year = 50\n"
     + "".join(f"{key} = {value}\n" for key, value in TEXT_PLANT.items())
 )
-PLAIN = "[rules]\nnet_eas_escalation_factor = 1\nloe_af_table = 'ones.csv'\n"
-
-
-@pytest.fixture(scope="module")
-def template(small_store_template, tmp_path_factory):
-    return add_outlooks(shutil.copytree(small_store_template, tmp_path_factory.mktemp("outlook") / "store"))
 
 
 @pytest.fixture
-def store(template, tmp_path):
-    return shutil.copytree(template, tmp_path / "store")
+def store(outlook_store):
+    return outlook_store
 
 
-@pytest.fixture
-def scenario(write):
-    periods = ("off_peak", "on_peak", "high_on_peak")
-    write("ones.csv", "zone,month,period,factor\n" + "".join(f"J,{m},{p},1\n" for m in range(1, 13) for p in periods))
-    return lambda text: write("scenario.toml", text)
-
-
-def class_year(scenario=None, cutoff="2018-03"):
-    return ForecastRequest(2017, cutoff, scenario, "NYC", 11, 1)
-
-
-def previewed(store, as_of, scenario=None, year="2020/21"):
-    return drafted(store, PreviewRequest(year, date.fromisoformat(as_of), scenario, "NYC", 11, 1)).forecast
-
-
-def updated(store, year, scenario=None):
-    request = Request(year, scenario, "NYC")
-    return compute(request, request.plans[0], annual.gather(Store.open(store), request)).parameters
-
-
-def test_the_texts_example_and_its_three_windows(template, scenario):
+def test_the_texts_example_and_its_three_windows(outlook_template, outlook_scenario):
     effective = {"gross_cone_usd_per_kw_year": 200, "net_eas_usd_per_kw_year": 60, "wsr": 1.035, "requirement_mw": 9600}
     today = capcurve.curve({"formula": "annual", **TEXT_PLANT, **effective})
-    forecast = drafted(template, class_year(scenario(TEXT_RULES + "wsr = 1.04\n"))).forecast
+    forecast = drafted(outlook_template, class_year(outlook_scenario(TEXT_RULES + "wsr = 1.04\n"))).forecast
     first = forecast.years[0].localities["NYC"]
     found = (
         first.gross_cone_usd_per_kw_year,
@@ -78,8 +49,8 @@ def test_the_texts_example_and_its_three_windows(template, scenario):
     assert (forecast.rules_year, first.ranges, first.given) == ("2017/18", None, ["gross_cone", "net_eas", "wsr"])
 
 
-def test_supply_wsr_spot_prices_and_the_tests_by_hand(template, scenario):
-    forecast = drafted(template, class_year(scenario(TEXT_RULES + SHARE))).forecast
+def test_supply_wsr_spot_prices_and_the_tests_by_hand(outlook_template, outlook_scenario):
+    forecast = drafted(outlook_template, class_year(outlook_scenario(TEXT_RULES + SHARE))).forecast
     curves = [year.localities["NYC"] for year in forecast.years]
     # The mothballed unit and zone K never count. Both examined facilities do, from the start.
     assert [each.wsr for each in curves] == pytest.approx([10_700 / 10_200, 10_500 / 10_100, 10_700 / 10_300])
@@ -104,69 +75,39 @@ def test_supply_wsr_spot_prices_and_the_tests_by_hand(template, scenario):
     )
 
 
-def test_other_rules_of_inclusion_and_part_a(template, scenario):
+def test_other_rules_of_inclusion_and_part_a(outlook_template, outlook_scenario):
     rules = "[rules.forecast]\ncounts_examined = false\ncounts_mothballed = true\npart_a_share = 0.01\n"
-    forecast = drafted(template, class_year(scenario(TEXT_RULES + SHARE + rules))).forecast
+    forecast = drafted(outlook_template, class_year(outlook_scenario(TEXT_RULES + SHARE + rules))).forecast
     assert forecast.years[0].localities["NYC"].wsr == pytest.approx(11_500 / 10_600)
     assert [(each["passes_part_a"], each["exempt"]) for each in forecast.mitigation_tests] == [(True, True)] * 2
     assert any("floor" in warning for warning in forecast.warnings)
 
 
-def test_a_future_like_the_past_gives_the_updates_net_eas(template, scenario):
+def test_a_future_like_the_past_gives_the_updates_net_eas(outlook_template, outlook_scenario):
     rules = "[rules]\nnet_eas_escalation_factor = 1\n"
-    forecast = drafted(template, class_year(scenario(rules + STILL))).forecast
-    first, known = forecast.years[0].localities["NYC"], updated(template, "2020/21", scenario(rules))
+    forecast = drafted(outlook_template, class_year(outlook_scenario(rules + STILL))).forecast
+    first, known = forecast.years[0].localities["NYC"], updated(outlook_template, "2020/21", outlook_scenario(rules))
     assert first.net_eas_usd_per_kw_year == pytest.approx(known.net_eas_usd_per_kw_year)
     assert first.ranges.net_eas_usd_per_kw_year.p10 == pytest.approx(first.ranges.net_eas_usd_per_kw_year.p90)
     assert [year.actual_share for year in forecast.years] == pytest.approx([577 / 1095, 212 / 1096, 0])
 
 
-def test_the_deflator_grows_at_expected_inflation_once_it_is_not_published(template):
-    steps = drafted(template, class_year()).forecast.years[2].localities["NYC"].net_eas_steps
+def test_the_deflator_grows_at_expected_inflation_once_it_is_not_published(outlook_template):
+    steps = drafted(outlook_template, class_year()).forecast.years[2].localities["NYC"].net_eas_steps
     years = Request("2017/18").book.general()["net_eas_projection_years"]
     # From the first quarter of 2020 to the second of 2021, and on at 2% a year.
     assert steps.escalation_factor == pytest.approx(1.02 ** (1.25 + years))
 
 
-def test_nothing_after_the_cutoff_affects_the_forecast(template, store, scenario):
-    rng = np.random.default_rng(1)
-
-    def corrupt(rows):
-        """The rows that are dated after the cutoff, with every number wrong."""
-        rows = rows.assign(known_on="2018-04-01") if "known_on" in rows else rows
-        dated = next(rows[c] for c in ("known_on", "trade_date", "interval_start", "date", "month") if c in rows)
-        # An index of the months just before the cutoff was published after it.
-        last_out = "2017-10-01" if "series" in rows and "GDPDEF" in set(rows["series"]) else "2018-03-31"
-        later = rows[pd.to_datetime(dated).dt.tz_localize(None).dt.normalize() > last_out]
-        numbers = [column for column in later.select_dtypes("number") if column != "year"]
-        assert len(later) and numbers
-        return later.assign(**{name: (later[name] + 1) * rng.uniform(1.2, 1.5, len(later)) for name in numbers})
-
-    for prefix, tables in (("later-", small_tables()), ("later-outlook-", outlook_tables())):
-        import_frames(store, {kind: corrupt(rows) for kind, rows in tables.items()}, prefix)
-
-    clean, corrupted = (drafted(each, class_year(scenario(SHARE))) for each in (template, store))
-    assert corrupted.forecast.model_dump(exclude={"sources"}) == clean.forecast.model_dump(exclude={"sources"})
-    for name, rows in clean.tables.items():
-        pd.testing.assert_frame_equal(corrupted.tables[name], rows)
-    assert len(clean.tables) == 9
-    # A month later the corruption shows.
-    april = gather(Store.open(store), class_year(cutoff="2018-04"))
-    assert (
-        april.inputs.prices["NYC"]["day_ahead_lbmp_usd_per_mwh"].max() > 150
-        and april.resources["summer_mw"].max() > 10_000
-    )
-
-
-def test_each_date_has_its_whole_list_of_resources(store, scenario):
+def test_each_date_has_its_whole_list_of_resources(store, outlook_scenario):
     def wsr(cutoff):
-        return drafted(store, class_year(scenario(TEXT_RULES), cutoff)).forecast.years[0].localities["NYC"].wsr
+        return drafted(store, class_year(outlook_scenario(TEXT_RULES), cutoff)).forecast.years[0].localities["NYC"].wsr
 
     import_frame(store, "resources", RESOURCES.query("resource != 'Leaves'").assign(known_on="2019-01-01"), "later")
     assert (wsr("2018-12"), wsr("2019-01")) == pytest.approx((10_700 / 10_200, 10_500 / 10_100))
     import_frame(store, "resources", RESOURCES.head(1).assign(known_on="2019-01-01"), "corrected")
     assert (wsr("2018-12"), wsr("2019-01")) == pytest.approx((10_700 / 10_200, 1.04))
-    checks = gather(Store.open(store), class_year(scenario(TEXT_RULES), "2019-01")).inputs.extra_suites
+    checks = gather(Store.open(store), class_year(outlook_scenario(TEXT_RULES), "2019-01")).inputs.extra_suites
     assert [suite.rows["share"].item() for suite in checks if "share" in suite.rows] == [10_000 / 15_900]
 
 
@@ -180,7 +121,7 @@ def test_one_strip_is_enough_and_unnamed_gas_is_not_henry_hub(tmp_path):
     assert ("fuel_prices", "gas at Henry Hub") in gaps_in(known) and ("gas_futures", "Henry Hub") not in gaps_in(known)
 
 
-def test_the_history_goes_back_no_further_than_the_fills_allow(store, scenario):
+def test_the_history_goes_back_no_further_than_the_fills_allow(store, outlook_scenario):
     earlier = small_tables("2015-09-01", "2016-09-01")
     earlier["load"] = (
         earlier["prices"].query("market == 'day_ahead'")[["interval_start", "zone"]].assign(load_mw=9000.0)
@@ -188,7 +129,10 @@ def test_the_history_goes_back_no_further_than_the_fills_allow(store, scenario):
     import_frames(store, {kind: earlier[kind] for kind in ("prices", "fuel", "load")})
     fills = "[gaps.emissions]\nfill = 'zero'\nmax_share = 1\n[gaps.reserves]\nfill = 'zero'\nmax_share = "
     # 19 months have reserve prices. Two more without are 62 of 639 days, and three are 92 of 669.
-    starts = [gather(Store.open(store), class_year(scenario(fills + share))).history.start for share in ("0.01", "0.1")]
+    starts = [
+        gather(Store.open(store), class_year(outlook_scenario(fills + share))).history.start
+        for share in ("0.01", "0.1")
+    ]
     assert starts == [date(2016, 9, 1), date(2016, 7, 1)]
 
 
@@ -197,25 +141,6 @@ def test_a_cutoff_on_a_weekend_does_not_reach_for_mondays_gas(store):
     import_frame(store, "fuel", fuel[fuel["date"].dt.day_of_week < 5], "weekdays")
     known = gather(Store.open(store), class_year())
     assert gaps_in(known) == {} and "fuel_prices" in [each.subject for each in known.inputs.substitutions]
-
-
-def test_the_users_own_prices_replace_the_model(template, scenario, tmp_path):
-    own = small_tables("2018-04-01", "2021-09-01")
-    own["prices"]["lbmp"] = own["prices"]["lbmp"].replace(150.0, 250.0)
-    files = ""
-    for kind in ("prices", "reserves"):
-        own[kind].to_parquet(tmp_path / f"own-{kind}.parquet", index=False)
-        files += f"[[inputs]]\nkind = '{kind}'\npath = 'own-{kind}.parquet'\nforecast = true\n"
-    modelled, given = (drafted(template, class_year(scenario(text + PLAIN + STILL))) for text in ("", files))
-    before, after = (each.forecast.years[2].localities["NYC"] for each in (modelled, given))
-    # By hand: $100 more in four hours a day, at each season's rating, over 552 summer days and 544 winter days.
-    plant, rate = before.curve_inputs, Request("2017/18").book.for_zone("J")["thermal.forced_outage_rate"]
-    more_usd = 100 * 4 * (552 * plant.summer_dmnc_mw + 544 * plant.winter_dmnc_mw) * (1 - rate)
-    assert after.net_eas_usd_per_kw_year - before.net_eas_usd_per_kw_year == pytest.approx(
-        more_usd / 3000 / plant.icap_mw
-    )
-    assert after.ranges is None and "price_model_coefficients" not in given.tables
-    assert "own-prices.parquet" in [source.file_name for source in given.forecast.sources]
 
 
 def test_henry_hubs_futures_serve_with_the_past_difference(store, small_store_template):
@@ -240,43 +165,10 @@ def test_a_gap_shortens_the_history_with_a_warning(store, small_store_template):
     assert str(known.history) == "2016-12-01 to 2018-03-31" and "zone J has gaps in 2016-11" in known.warnings[0]
 
 
-def test_plants_with_different_fuels_share_the_whole_history(template, scenario):
-    file = scenario("[rules.locality.LI]\nplant_zone = 'J'\nthermal.dual_fuel = false\n")
-    known = gather(Store.open(template), ForecastRequest(2017, "2018-03", file, "NYC,LI", 11, 1))
+def test_plants_with_different_fuels_share_the_whole_history(outlook_template, outlook_scenario):
+    file = outlook_scenario("[rules.locality.LI]\nplant_zone = 'J'\nthermal.dual_fuel = false\n")
+    known = gather(Store.open(outlook_template), ForecastRequest(2017, "2018-03", file, "NYC,LI", 11, 1))
     assert str(known.history) == "2016-09-01 to 2018-03-31" and "oil_usd_per_mmbtu" not in known.histories["LI"]
-
-
-def test_a_previews_range_narrows_to_the_update_itself(template):
-    days = ("2018-03-15", "2018-11-30", "2019-06-30", "2019-10-01")
-    estimates = [previewed(template, day).years[0].localities["NYC"] for day in days]
-    widths = [each.ranges.net_eas_usd_per_kw_year.p90 - each.ranges.net_eas_usd_per_kw_year.p10 for each in estimates]
-    assert widths[0] > widths[1] > widths[2] > widths[3] == 0
-    assert (
-        estimates[-1].model_dump(exclude={"ranges", "mean_net_eas_usd_per_kw_year"})
-        == updated(template, "2020/21").model_dump()
-    )
-
-
-def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, scenario):
-    earlier = small_tables("2015-09-01", "2016-09-01")
-    earlier["prices"]["lbmp"] = earlier["prices"]["lbmp"].replace(150.0, 300.0)
-    auctions = pd.date_range("2015-06", "2016-06", freq="QS")
-    earlier["emissions"] = pd.DataFrame({"date": auctions, "pollutant": "co2", "price": 4.0})
-    import_frames(store, {kind: rows for kind, rows in earlier.items() if kind != "indices"})
-    file = scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
-    (year,) = previewed(store, "2019-02-28", file).years
-    then, now = (updated(store, each, file).net_eas_usd_per_kw_year for each in ("2019/20", "2020/21"))
-    anchored = year.anchored["NYC"]
-    assert (anchored.posted_year, anchored.modelled_then_usd_per_kw_year) == ("2019/20", pytest.approx(then))
-    assert anchored.net_eas_usd_per_kw_year == pytest.approx(
-        140 + year.localities["NYC"].net_eas_usd_per_kw_year - then
-    )
-    assert now < then - 50
-    other_plant = previewed(store, "2019-09-30", scenario(file.read_text() + "[rules.thermal]\nstart_cost_usd = 1\n"))
-    assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0]
-    file = scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
-    early = gather(Store.open(store), PreviewRequest("2020/21", date(2018, 11, 29), file, "NYC", 11, 1))
-    assert early.anchors == {} and "not yet posted" in early.warnings[0]
 
 
 def test_an_anchor_comes_from_nyisos_postings_in_the_same_reset(tmp_path):
@@ -294,7 +186,7 @@ def test_an_anchor_comes_from_nyisos_postings_in_the_same_reset(tmp_path):
     assert "begins a reset" in reason("2025/26", date(2024, 3, 1))
 
 
-def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, scenario, write):
+def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, outlook_scenario, write):
     arguments = ("loe-af", "--estimate", "--locality", "NYC", "--store", store)
     assert "varies only with the calendar" in cli(*arguments).err
     load, prices = outlook_tables()["load"], small_tables()["prices"]
@@ -304,7 +196,7 @@ def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, 
     outcome = cli(*arguments, "--supply-ratio", "NYC=1.06", "--csv")
     assert "load times 1.0363" in outcome.err and "estimates" in outcome.err
     write("ones.csv", outcome.out)
-    inputs = annual.gather(Store.open(store), Request("2020/21", scenario(PLAIN), "NYC"))
+    inputs = annual.gather(Store.open(store), Request("2020/21", outlook_scenario(PLAIN), "NYC"))
     assert (inputs.loe_factors["J"]["factor"] > 1).all() and "loe_af_table" in [s.subject for s in inputs.substitutions]
     assert {row["basis"] for row in cli(*arguments, "--json").json} == {"estimate"}
     assert "too far" in cli(*arguments, "--supply-ratio", "NYC=106").err
@@ -324,51 +216,6 @@ def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, 
 def test_bad_calls(call, says):
     with pytest.raises(InputError, match=says):
         call()
-
-
-@pytest.mark.prefect
-def test_a_forecast_passes_the_gate_and_is_stored_apart_with_a_public_copy(store, cli, scenario, tmp_path):
-    run = (
-        "forecast",
-        "--class-year",
-        2017,
-        "--cutoff",
-        "2018-03",
-        "--locality",
-        "NYC",
-        "--paths",
-        11,
-        "--store",
-        store,
-    )
-    file = scenario("[rules]\ngross_cone_usd_per_kw_year = 400\n" + SHARE)
-    import_frame(store, "resources", RESOURCES[RESOURCES["zone"] == "K"], "partial")
-    refused = cli(*run, "--scenario", file)
-    assert refused.status == 3 and "import resources" in refused.err and capcurve.status(store=store).studies.empty
-
-    import_frame(store, "resources", RESOURCES, "secret-list", confidential=True)
-    found = cli(*run, "--scenario", file, "--json").json
-    assert {"id", "capability_year", "basis", "window", "localities"} <= set(found["years"][0])
-    assert capcurve.sql("select count(*) n from official_curves", store=store)["n"].item() == 0
-    assert set(capcurve.sql("select study_id from price_model_coefficients", store=store)["study_id"]) == {found["id"]}
-    assert (
-        capcurve.verify(store=store).problems == [] and "is a study" in cli("show", found["id"], "--store", store).err
-    )
-
-    def words(public):
-        folder = capcurve.export(found["id"], tmp_path / f"copy-{public}", public=public, store=store)
-        assert json.loads((folder / "forecast.json").read_bytes())["years"] == found["years"]
-        return " ".join(path.read_text("utf-8") for path in folder.rglob("*.*"))
-
-    whole, public = words(False), words(True)
-    for secret in ("Cheap", "Leaves", "secret-list", "10700.0,"):
-        assert secret in whole and secret not in public.replace(plotly_script(), "")
-
-
-def plotly_script():
-    from capcurve.report.html import _environment
-
-    return _environment().globals["plotly_script"]
 
 
 def test_a_run_too_long_for_the_limit_is_not_lost_in_silence(store):

@@ -1,0 +1,163 @@
+"""Forecasts and previews through their flow and the gate, on a store that can be worked out by hand."""
+
+import json
+import shutil
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from forecasting import PLAIN, RESOURCES, SHARE, STILL, class_year, outlook_tables, updated
+from support import import_frame, import_frames, small_tables
+
+import capcurve
+from capcurve.annual.request import Request
+from capcurve.outlook.gather import gather
+from capcurve.outlook.request import PreviewRequest
+from capcurve.store.reader import Store
+
+pytestmark = pytest.mark.prefect
+SMALL = {"localities": "NYC", "paths": 11}
+
+
+@pytest.fixture
+def store(outlook_store):
+    return outlook_store
+
+
+def forecast(store, scenario):
+    return capcurve.forecast(2017, "2018-03", scenario=scenario, store=store, **SMALL)
+
+
+def previewed(store, as_of, scenario=None):
+    return capcurve.preview("2020/21", as_of=as_of, scenario=scenario, store=store, **SMALL).result
+
+
+def test_nothing_after_the_cutoff_affects_the_forecast(store, outlook_scenario):
+    rng, untouched = np.random.default_rng(1), shutil.copytree(store, store.parent / "untouched")
+
+    def corrupt(rows):
+        """The rows that are dated after the cutoff, with every number wrong."""
+        rows = rows.assign(known_on="2018-04-01") if "known_on" in rows else rows
+        dated = next(rows[c] for c in ("known_on", "trade_date", "interval_start", "date", "month") if c in rows)
+        # An index of the months just before the cutoff was published after it.
+        last_out = "2017-10-01" if "series" in rows and "GDPDEF" in set(rows["series"]) else "2018-03-31"
+        later = rows[pd.to_datetime(dated).dt.tz_localize(None).dt.normalize() > last_out]
+        numbers = [column for column in later.select_dtypes("number") if column != "year"]
+        assert len(later) and numbers
+        return later.assign(**{name: (later[name] + 1) * rng.uniform(1.2, 1.5, len(later)) for name in numbers})
+
+    for prefix, tables in (("later-", small_tables()), ("later-outlook-", outlook_tables())):
+        import_frames(store, {kind: corrupt(rows) for kind, rows in tables.items()}, prefix)
+
+    clean, corrupted = (forecast(each, outlook_scenario(SHARE)) for each in (untouched, store))
+    assert corrupted.result.model_dump(exclude={"sources"}) == clean.result.model_dump(exclude={"sources"})
+    names = [path.stem for path in clean.folder.glob("tables/*")]
+    for name in names:
+        pd.testing.assert_frame_equal(corrupted.table(name), clean.table(name))
+    assert len(names) == 9
+    # A month later the corruption shows.
+    april = gather(Store.open(store), class_year(cutoff="2018-04"))
+    assert (
+        april.inputs.prices["NYC"]["day_ahead_lbmp_usd_per_mwh"].max() > 150
+        and april.resources["summer_mw"].max() > 10_000
+    )
+
+
+def test_the_users_own_prices_replace_the_model(store, outlook_scenario, tmp_path):
+    own = small_tables("2018-04-01", "2021-09-01")
+    own["prices"]["lbmp"] = own["prices"]["lbmp"].replace(150.0, 250.0)
+    files = ""
+    for kind in ("prices", "reserves"):
+        own[kind].to_parquet(tmp_path / f"own-{kind}.parquet", index=False)
+        files += f"[[inputs]]\nkind = '{kind}'\npath = 'own-{kind}.parquet'\nforecast = true\n"
+    rules = PLAIN + "gross_cone_usd_per_kw_year = 600\n" + STILL
+    modelled, given = (forecast(store, outlook_scenario(text + rules)) for text in ("", files))
+    before, after = (each.result.years[2].localities["NYC"] for each in (modelled, given))
+    # By hand: $100 more in four hours a day, at each season's rating, over 552 summer days and 544 winter days.
+    plant, rate = before.curve_inputs, Request("2017/18").book.for_zone("J")["thermal.forced_outage_rate"]
+    more_usd = 100 * 4 * (552 * plant.summer_dmnc_mw + 544 * plant.winter_dmnc_mw) * (1 - rate)
+    assert after.net_eas_usd_per_kw_year - before.net_eas_usd_per_kw_year == pytest.approx(
+        more_usd / 3000 / plant.icap_mw
+    )
+    assert after.ranges is None and not list(given.folder.glob("tables/price_model*"))
+    assert "own-prices.parquet" in [source.file_name for source in given.result.sources]
+
+
+def test_a_previews_range_narrows_to_the_update_itself(store):
+    days = ("2018-03-15", "2018-11-30", "2019-06-30", "2019-10-01")
+    estimates = [previewed(store, day).years[0].localities["NYC"] for day in days]
+    widths = [each.ranges.net_eas_usd_per_kw_year.p90 - each.ranges.net_eas_usd_per_kw_year.p10 for each in estimates]
+    assert widths[0] > widths[1] > widths[2] > widths[3] == 0
+    assert (
+        estimates[-1].model_dump(exclude={"ranges", "mean_net_eas_usd_per_kw_year"})
+        == updated(store, "2020/21").model_dump()
+    )
+
+
+def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, outlook_scenario):
+    earlier = small_tables("2015-09-01", "2016-09-01")
+    earlier["prices"]["lbmp"] = earlier["prices"]["lbmp"].replace(150.0, 300.0)
+    auctions = pd.date_range("2015-06", "2016-06", freq="QS")
+    earlier["emissions"] = pd.DataFrame({"date": auctions, "pollutant": "co2", "price": 4.0})
+    import_frames(store, {kind: rows for kind, rows in earlier.items() if kind != "indices"})
+    file = outlook_scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
+    (year,) = previewed(store, "2019-02-28", file).years
+    then, now = (updated(store, each, file).net_eas_usd_per_kw_year for each in ("2019/20", "2020/21"))
+    anchored = year.anchored["NYC"]
+    assert (anchored.posted_year, anchored.modelled_then_usd_per_kw_year) == ("2019/20", pytest.approx(then))
+    assert anchored.net_eas_usd_per_kw_year == pytest.approx(
+        140 + year.localities["NYC"].net_eas_usd_per_kw_year - then
+    )
+    assert now < then - 50
+    other_plant = previewed(
+        store, "2019-09-30", outlook_scenario(file.read_text() + "[rules.thermal]\nstart_cost_usd = 1\n")
+    )
+    assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0]
+    file = outlook_scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
+    early = gather(Store.open(store), PreviewRequest("2020/21", date(2018, 11, 29), file, "NYC", 11, 1))
+    assert early.anchors == {} and "not yet posted" in early.warnings[0]
+
+
+def test_a_forecast_passes_the_gate_and_is_stored_apart_with_a_public_copy(store, cli, outlook_scenario, tmp_path):
+    run = (
+        "forecast",
+        "--class-year",
+        2017,
+        "--cutoff",
+        "2018-03",
+        "--locality",
+        "NYC",
+        "--paths",
+        11,
+        "--store",
+        store,
+    )
+    file = outlook_scenario("[rules]\ngross_cone_usd_per_kw_year = 400\n" + SHARE)
+    import_frame(store, "resources", RESOURCES[RESOURCES["zone"] == "K"], "partial")
+    refused = cli(*run, "--scenario", file)
+    assert refused.status == 3 and "import resources" in refused.err and capcurve.status(store=store).studies.empty
+
+    import_frame(store, "resources", RESOURCES, "secret-list", confidential=True)
+    found = cli(*run, "--scenario", file, "--json").json
+    assert {"id", "capability_year", "basis", "window", "localities"} <= set(found["years"][0])
+    assert capcurve.sql("select count(*) n from official_curves", store=store)["n"].item() == 0
+    assert set(capcurve.sql("select study_id from price_model_coefficients", store=store)["study_id"]) == {found["id"]}
+    assert (
+        capcurve.verify(store=store).problems == [] and "is a study" in cli("show", found["id"], "--store", store).err
+    )
+
+    def words(public):
+        folder = capcurve.export(found["id"], tmp_path / f"copy-{public}", public=public, store=store)
+        assert json.loads((folder / "forecast.json").read_bytes())["years"] == found["years"]
+        return " ".join(path.read_text("utf-8") for path in folder.rglob("*.*"))
+
+    whole, public = words(False), words(True)
+    for secret in ("Cheap", "Leaves", "secret-list", "10700.0,"):
+        assert secret in whole and secret not in public.replace(plotly_script(), "")
+
+
+def plotly_script():
+    from capcurve.report.html import _environment
+
+    return _environment().globals["plotly_script"]
