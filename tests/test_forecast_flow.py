@@ -67,10 +67,19 @@ def test_nothing_after_the_cutoff_affects_the_forecast(store, outlook_scenario):
 def test_the_users_own_prices_replace_the_model(store, outlook_scenario, tmp_path):
     own = small_tables("2018-04-01", "2021-09-01")
     own["prices"]["lbmp"] = own["prices"]["lbmp"].replace(150.0, 250.0)
+    # Real time comes in a file of its own, by the half hour.
+    real_time = own["prices"].query("market == 'real_time'")
+    halves = pd.concat(
+        [real_time, real_time.assign(interval_start=real_time["interval_start"] + pd.Timedelta("30min"))]
+    )
     files = ""
-    for kind in ("prices", "reserves"):
-        own[kind].to_parquet(tmp_path / f"own-{kind}.parquet", index=False)
-        files += f"[[inputs]]\nkind = '{kind}'\npath = 'own-{kind}.parquet'\nforecast = true\n"
+    for name, rows in {
+        "prices": own["prices"].query("market == 'day_ahead'"),
+        "prices-real-time": halves.assign(interval_minutes=30),
+        "reserves": own["reserves"],
+    }.items():
+        rows.to_parquet(tmp_path / f"own-{name}.parquet", index=False)
+        files += f"[[inputs]]\nkind = '{name.split('-')[0]}'\npath = 'own-{name}.parquet'\nforecast = true\n"
     rules = PLAIN + "gross_cone_usd_per_kw_year = 600\n" + STILL
     modelled, given = (forecast(store, outlook_scenario(text + rules)) for text in ("", files))
     before, after = (each.result.years[2].localities["NYC"] for each in (modelled, given))

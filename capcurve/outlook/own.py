@@ -12,7 +12,7 @@ from capcurve.annual.inputs import Inputs
 from capcurve.annual.intake import describe_source
 from capcurve.config import read_bytes
 from capcurve.contracts import INTERVAL_TABLES
-from capcurve.model.calendar import Window
+from capcurve.model.calendar import Window, clock_time
 from capcurve.outlook.request import OutlookRequest
 from capcurve.sources.loose import LooseTables, hourly_rows, read_files
 
@@ -60,6 +60,8 @@ def _with_hours(read: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         if finer in read:
             held = read.get(hourly)
             given = {} if held is None else {hourly: held[held["market"] == "real_time"]}
-            real_time = hourly_rows({finer: read[finer], **given}, hourly).assign(market="real_time")
+            real_time = hourly_rows({finer: read[finer], **given}, hourly)
+            clock = clock_time(real_time["interval_start_utc"])
+            real_time = real_time.assign(market="real_time", hour_beginning=clock.hour, from_intervals=True)
             read[hourly] = real_time if held is None else pd.concat([held[held["market"] != "real_time"], real_time])
     return read
