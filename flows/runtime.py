@@ -31,6 +31,9 @@ _QUIET = {
     "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
 }
 
+# A temporary server has no automations to trigger, and nobody ever sees its history.
+_LASTING_SERVICES = ("TRIGGERS", "EVENT_PERSISTER", "TASK_RUN_RECORDER")
+
 
 class _Server:
     """Its own database, so that it shares nothing with the user's Prefect or with another run."""
@@ -50,8 +53,7 @@ class _Server:
             "PREFECT_HOME": str(self.home),
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{self.home / 'prefect.db'}",
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-            # A temporary server has no automations to trigger.
-            "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(home is not None),
+            **{f"PREFECT_SERVER_SERVICES_{name}_ENABLED": str(home is not None) for name in _LASTING_SERVICES},
             "PREFECT_UI_ENABLED": str(home is not None),
             "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui"),
         }

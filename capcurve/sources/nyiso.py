@@ -22,7 +22,7 @@ from capcurve.sources import dates, grids
 from capcurve.sources.clock import TIME_ZONE, offsets_in_column, to_utc
 from capcurve.sources.numbers import numbers
 from capcurve.sources.reading import Reading, finish
-from capcurve.sources.regular import Layout, regular_rows
+from capcurve.sources.regular import Layout, regular_columns
 from capcurve.sources.table import SYNTHETIC, Field, Table, open_table, plain
 
 SYNTHETIC_ZIP_COMMENT = b"Synthetic data from capcurve sample. These are not market prices."
@@ -133,13 +133,12 @@ def _read_regular(members: list[tuple[str, bytes]], dataset: Dataset, options: R
     except InputError:
         return None
     bodies = [content[header.end() :] for _, content in members]
-    rows = regular_rows(days, bodies, Layout(len(table.headers), *columns, longest))
-    if rows is None:
+    read = regular_columns(days, bodies, Layout(len(table.headers), *columns, longest))
+    if read is None:
         return None
     declared = contract(dataset.table)
-    constants = {"market": dataset.market, "from_intervals": False, **dict.fromkeys(declared.measures, np.nan)}
-    rows = rows.assign(**{name: constants[name] for name in declared.names if name in constants and name not in rows})
-    rows = rows[[name for name in declared.names if name in rows]]
+    read = {"market": dataset.market, "from_intervals": False, **dict.fromkeys(declared.measures, np.nan), **read}
+    rows = pd.DataFrame({name: read[name] for name in declared.names if name in read}, copy=False)
     return Reading({dataset.table: rows}, whole_days={dataset.name: set(days)})
 
 

@@ -50,8 +50,8 @@ def _require(holds: object) -> None:
         raise _IrregularError
 
 
-def regular_rows(days: Sequence[date], bodies: Sequence[bytes], layout: Layout) -> pd.DataFrame | None:
-    """Rows in order of zone and time, from the lines under the header of each day's file."""
+def regular_columns(days: Sequence[date], bodies: Sequence[bytes], layout: Layout) -> dict[str, object] | None:
+    """Columns in order of zone and time, from the lines under the header of each day's file."""
     try:
         _require(all((day - days[0]).days == number for number, day in enumerate(days)))
         _require(all(body.endswith(b"\n") for body in bodies))
@@ -65,19 +65,19 @@ def regular_rows(days: Sequence[date], bodies: Sequence[bytes], layout: Layout) 
 
     instants, in_order = pd.to_datetime(start, unit="s", utc=True).as_unit("us"), sorted(zones)
     clock, each = clock_time(instants), np.tile(np.arange(len(start)), len(zones))
-    columns = {
+    columns: dict[str, object] = {
         "zone": pd.array(in_order, dtype="str").take(np.repeat(np.arange(len(zones)), len(start))),
         "interval_start_utc": instants[each],
         "interval_seconds": seconds[each],
-        "market_date": clock.normalize()[each],
-        "hour_beginning": clock.hour.astype("int64")[each],
+        "market_date": np.tile(clock.to_numpy().astype("datetime64[D]").astype(clock.dtype), len(zones)),
+        "hour_beginning": np.tile(clock.hour.to_numpy("int64"), len(zones)),
     }
     for measure, column in layout.measures.items():
         values = cells[str(column)].to_numpy().reshape(-1, places).T[[zones[zone] for zone in in_order]].ravel()
         if not np.isfinite(values).all():
             return None
         columns[measure] = values
-    return pd.DataFrame(columns, copy=False)
+    return columns
 
 
 def _cells(text: bytes, lines: int, layout: Layout) -> pa.Table:

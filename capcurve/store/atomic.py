@@ -19,7 +19,9 @@ def sha256(data: bytes) -> str:
 
 def parquet_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(table, sink, compression="zstd")
+    # Readers skip a file by its dates. Statistics of the other columns would take a third of the time.
+    dated = [column.name for column in table.schema if pa.types.is_temporal(column.type)]
+    pyarrow.parquet.write_table(table, sink, compression="zstd", write_statistics=dated)
     return bytes(sink.getvalue())
 
 

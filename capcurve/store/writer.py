@@ -191,8 +191,10 @@ def _parts(name: str, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     if not contract(name).by_month:
         yield "all", rows
         return
-    codes, days = pd.factorize(rows["market_date"])
-    months = days.to_numpy("datetime64[M]")
-    distinct, numbers = np.unique(months, return_inverse=True)
-    for number, group in [(0, rows)] if len(distinct) == 1 else rows.groupby(numbers[codes]):
+    days = rows["market_date"].to_numpy()
+    if len(days) and (first := days.min().astype("datetime64[M]")) == days.max().astype("datetime64[M]"):
+        yield str(first), rows
+        return
+    distinct, numbers = np.unique(days.astype("datetime64[M]"), return_inverse=True)
+    for number, group in rows.groupby(numbers):
         yield str(distinct[number]), group
