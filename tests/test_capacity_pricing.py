@@ -18,7 +18,7 @@ from capcurve.checks.gate import validate
 from capcurve.model.clmp import questions
 from capcurve.model.clmp.auction import Auctioneer, Cleared
 from capcurve.model.clmp.market import Market
-from capcurve.model.clmp.monotonic import falling
+from capcurve.model.clmp.monotonic import falling, monotonic_mri
 from capcurve.model.clmp.reset import reset
 from capcurve.model.clmp.settlement import holdings_mw, settle, value
 from capcurve.model.clmp.terms import Design, Locality, NetCone, Rate, Terms, cri_usd
@@ -145,10 +145,10 @@ def offered(*offers):
     )
 
 
-def staircase(*deficits_mw, areas="a"):
+def staircase(*deficits_mw, areas="a", samples=2):
     """In each area, a day that is short by each of the deficits. Nothing fails, and the areas are not joined."""
     load = {a: np.repeat([100 + mw * (a == b) for b in areas for mw in deficits_mw], 24) for a in areas}
-    return Replayer(lay_out(system(load, [unit(a, a, 100) for a in areas])), Sampling(2, 1))
+    return Replayer(lay_out(system(load, [unit(a, a, 100) for a in areas])), Sampling(samples, 1))
 
 
 def clear(replayer, offers, expected, floors_mw=0.0, **design):
@@ -176,7 +176,7 @@ def test_the_monotonic_adjustment_carries_an_offer_over_a_flat_step():
     # By hand: the first 20 MW end no short day and the next 20 end four, which is 10 for the two together.
     replayer, offers = staircase(40, 40, 40, 40), offered(("a", 60, 8))
     assert [clear(replayer, offers, 10, monotonic=each).cleared_mw[0] for each in (False, True)] == [0, 40]
-    assert list(falling([5, 2, 4, 1])) == [5, 3, 3, 1]
+    assert list(falling([5, 2, 4, 1])) == [5, 4, 4, 1]
 
 
 def gap_in_steps(market, seed, metric="lole"):
@@ -224,12 +224,40 @@ def test_a_settlement_worked_by_hand():
     assert totals["surplus_usd_per_month"] == pytest.approx(12 * 30e3)
 
 
-def test_settlement_pays_the_falling_curve():
-    # By hand: from 20 MW less, steps of 20 end 0, 1, 3 and 0 short days. The first three pool to 4/3.
-    replayer, place = staircase(20, 40, 40, 40), Locality(("a",), 0, {}, 1.1)
+def test_settlement_pays_no_less_than_a_later_step_is_worth():
+    # By hand: steps of 20 MW end 1, 0, 0, 0 and 3 short days. Beyond the three there is nothing left to end.
+    replayer, place = staircase(20, 100, 100, 100, samples=40), Locality(("a",), 0, {}, 1.1)
     designs = (Design(mri_step_mw=20, monotonic=each) for each in (False, True))
     paid = [value(replayer, Terms(d, {}, {"NYCA": place}), {}, []).mri[Resource("generation", "a")] for d in designs]
-    assert paid == pytest.approx([1 / 20, 4 / 3 / 20])
+    assert paid == pytest.approx([1 / 20, 3 / 20])
+    ending = [monotonic_mri(replayer, generation({"a": mw}), "a", 20) for mw in (96, 98, 100)]
+    assert ending == pytest.approx([3 / 20, 1.5 / 20, 0])
+
+
+def test_the_adjusted_price_never_rises_with_supply_where_the_raw_one_does(example):
+    replayer, city = Replayer(lay_out(example.system), Sampling(500, 1)), Resource("generation", "city")
+    cleared = [{city: 3.0 * n} for n in range(12)]
+    raw = [impacts(replayer, at, [city], 50, "lole")[1][city].estimate.mean for at in cleared]
+    adjusted = [monotonic_mri(replayer, at, "city", 50) for at in cleared]
+    assert np.diff(raw).max() > 0 and np.diff(adjusted).max() <= 1e-15 and adjusted[0] > adjusted[-1] > 0
+
+
+def test_the_adjustment_keeps_one_price_where_no_limit_binds():
+    load = np.repeat([100, 113, 127, 131, 150], 24)
+    made = system({"a": load, "b": load * 0}, [unit("u", "a", 100)], interfaces=tie("a", "b", 500))
+    replayer, at = Replayer(lay_out(made), Sampling(2, 1)), generation({"a": 7, "b": 6})
+    # By hand: from 12 MW a step ends three short days, and from 16 MW two. 13 is a quarter of the way.
+    assert [monotonic_mri(replayer, at, area, 20) for area in "ab"] == pytest.approx([2.75 / 20] * 2)
+
+
+def test_a_large_adjustment_is_warned_of(example, replayer, market):
+    terms = terms_of(example, monotonic=False)
+    plain = Market(replayer, replace(market.reset, problem=replace(market.reset.problem, terms=terms)), example.offers)
+    found = plain.months()
+    raised = found.prices.assign(**{PRICE: found.prices[PRICE] * np.where(found.prices["area"] == "city", 1.2, 1)})
+    tables = {"clmp_offers": found.offers, "clmp_reset": questions.reset_table(market.reset)}
+    said = [" ".join(cautions(tables | {"clmp_prices": rows}, example.system, 50)) for rows in (found.prices, raised)]
+    assert "adjustment" not in said[0] and "supply in city, by up to 20%" in said[1]
 
 
 def test_a_contract_that_fills_its_tie_is_warned_of_or_paid_as_a_udr(example, market, months):

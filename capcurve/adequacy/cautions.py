@@ -7,9 +7,11 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from capcurve.model.clmp.auction import ACCEPTED, NOT_TESTED, REJECTED
-from capcurve.model.reliability.change import IMPORT
+from capcurve.model.reliability.change import GENERATION, IMPORT
 from capcurve.model.reliability.mri import TOO_FEW
 from capcurve.model.reliability.system import System, room_mw
+
+_NOTABLE_ADJUSTMENT_SHARE = 0.05
 
 
 def cautions(tables: Mapping[str, pd.DataFrame], system: System, mri_step_mw: float) -> Iterator[str]:
@@ -32,7 +34,20 @@ def cautions(tables: Mapping[str, pd.DataFrame], system: System, mri_step_mw: fl
                 f"Contracts leave less than a step of the tie from {tail} to {head}, so their price is too low: a step "
                 "more could not flow. If they hold the line, give them the technology udr."
             )
+    yield from _on_adjustment(prices)
     yield from _on_offers(tables)
+
+
+def _on_adjustment(prices: pd.DataFrame) -> Iterator[str]:
+    rows = prices[(prices["technology"] == GENERATION) & (prices["price_standard_error"] > 0)]
+    # The two errors are of the unadjusted estimate, so their ratio turns it into a price.
+    unadjusted = rows["mri_per_100_mw"] * rows["price_standard_error"] / rows["mri_standard_error"]
+    raised = rows["price_usd_per_kw_month"] / unadjusted - 1
+    if areas := ", ".join(rows.loc[raised > _NOTABLE_ADJUSTMENT_SHARE, "area"].unique()):
+        yield (
+            f"The monotonic adjustment raises the price of supply in {areas}, by up to {raised.max():.0%}. "
+            "Where sampling noise is the cause, more samples would shrink that."
+        )
 
 
 def _on_offers(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:

@@ -10,18 +10,16 @@ import pandas as pd
 
 from capcurve.model.calendar import SEASONS, Season
 from capcurve.model.clmp.auction import Cleared
-from capcurve.model.clmp.monotonic import falling, impacts_along, walk
+from capcurve.model.clmp.monotonic import monotonic_mri
 from capcurve.model.clmp.terms import Rate, Terms
 from capcurve.model.clmp.today import floor_curves, held_mw, ucap_credit
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.reliability.change import GENERATION, GROUP, IMPORT, INTERFACE, LOAD, UDR, Change, Resource, plus
 from capcurve.model.reliability.indices import ENOUGH_EVENTS, estimate_of
-from capcurve.model.reliability.mri import TOO_FEW, Impact, all_resources, impacts, mri_table, store_like
+from capcurve.model.reliability.mri import ESTIMATED, TOO_FEW, Impact, all_resources, impacts, mri_table, store_like
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.system import System, availability, rating, ucap_mw
 
-# The steps of supply, around the as-cleared system, over which the price of generation is made to fall.
-_ADJUSTED_OVER = range(-1, 3)
 _RIGHTS = (INTERFACE, GROUP)
 
 
@@ -38,13 +36,13 @@ def value(replayer: Replayer, terms: Terms, change: Change, offered: list[Resour
     resources = [*all_resources(replayer.case, design.storage_hours, design.storage_efficiency), *offered]
     _, found = impacts(replayer, change, list(dict.fromkeys(resources)), design.mri_step_mw, design.metric)
     mri = {resource: max(impact.estimate.mean, 0.0) for resource, impact in found.items()}
-    for area in replayer.case.system.internal if design.monotonic else ():
-        path = walk(replayer, change, area, design.mri_step_mw, _ADJUSTED_OVER)
-        along = [impact.estimate.mean for impact in impacts_along(path, design.mri_step_mw, design.metric)]
-        raw, adjusted = mri[Resource(GENERATION, area)], float(falling(along)[_ADJUSTED_OVER.index(0)])
-        # All supply in the area moves with generation, so that no import or store is paid more than it.
-        for resource in (r for r in mri if r.area == area and r.technology not in (LOAD, *_RIGHTS) and raw > 0):
-            mri[resource] *= adjusted / raw
+    # Unserved energy is convex, and needs no adjustment.
+    for area in replayer.case.system.internal if design.monotonic and design.metric == "lole" else ():
+        own = Resource(GENERATION, area)
+        if found[own].status == ESTIMATED and mri[own] > 0:
+            scale = monotonic_mri(replayer, change, area, design.mri_step_mw) / mri[own]
+            # All supply in the area moves with generation, so that no import or store is paid more than it.
+            mri |= {r: scale * mri[r] for r in mri if r.area == area and r.technology not in (LOAD, *_RIGHTS)}
     return Valuation(found, mri)
 
 
