@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -36,6 +37,23 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"{path} does not exist. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Close it in other programs.") from None
+
+
+@contextmanager
+def writing_into(folder: Path) -> Iterator[None]:
+    """A failure inside becomes an error that names the user's folder."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}. Name another folder.") from None
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """In order. A name may have folders in it."""
+    with writing_into(folder):
+        for name, data in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
 
 
 def decode_text(data: bytes, name: str) -> str:

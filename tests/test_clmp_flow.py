@@ -29,6 +29,14 @@ def test_the_study_is_stored_and_can_be_queried(priced):
     assert (study.report.parent / "inputs/units.csv").read_bytes() == (EXAMPLES / "pricing/units.csv").read_bytes()
 
 
+def test_an_export_has_the_report_the_tables_and_the_system(priced, tmp_path):
+    store, study = priced
+    folder = capcurve.export(study.id, tmp_path / "copy", store=store)
+    assert (folder / "report.html").read_bytes() == study.report.read_bytes()
+    assert len((folder / "tables/clmp_prices.csv").read_text().splitlines()) == 1 + len(study.prices)
+    assert (folder / "inputs/units.csv").read_bytes() == (EXAMPLES / "pricing/units.csv").read_bytes()
+
+
 def test_the_report_in_a_browser(priced):
     text, charts, _ = in_browser(priced[1].report)
     city = priced[1].prices.query("season == 'summer' and technology == 'generation' and area == 'city'").iloc[0]

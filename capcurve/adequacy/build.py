@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from capcurve.config import packaged, read_bytes, read_toml, validated
+from capcurve.config import packaged, read_bytes, read_toml, validated, write_files
 from capcurve.contracts import posted
 from capcurve.errors import InputError
 from capcurve.model.calendar import clock_time, describe_days, hours_between
@@ -140,13 +140,8 @@ def _write(folder: Path, system: System, offers: pd.DataFrame, title: str, assum
         settings += [f"areas.{zone} = {own}" for zone, own in multipliers[multipliers != usual].items()]
     files[SETTINGS_FILE] = "\n".join(settings) + "\n"
     files[PRICING_FILE] = f'# Net CONE and the demand curves are those that NYISO posted.\nyear = "{_posted_year()}"\n'
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # The load comes last: without it the folder is no system, so a write that is cut off cannot be priced.
-        for name in sorted(files, key=lambda name: name == "load.csv"):
-            (folder / name).write_text(files[name], "utf-8")
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Name another folder.") from None
+    # The load comes last: without it the folder is no system, so a write that is cut off cannot be priced.
+    write_files(folder, {name: files[name].encode() for name in sorted(files, key=lambda name: name == "load.csv")})
 
 
 def _quoted(text: str) -> str:

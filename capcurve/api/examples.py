@@ -4,21 +4,17 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from capcurve.config import PathLike, packaged
+from capcurve.config import PathLike, packaged, write_files, writing_into
 from capcurve.errors import InputError
 
 
 def examples(folder: PathLike = "data/examples") -> Path:
     """Write the example of each input into `folder`. If a file there has been changed, nothing is written."""
     source, target = packaged("data") / "examples", Path(folder)
-    files = {target / path.relative_to(source): path.read_bytes() for path in sorted(source.rglob("*.*"))}
-    try:
-        if changed := [path for path, data in files.items() if path.exists() and path.read_bytes() != data]:
+    files = {str(path.relative_to(source)): path.read_bytes() for path in sorted(source.rglob("*.*"))}
+    with writing_into(target):
+        held = [name for name in files if (target / name).exists()]
+        if changed := [target / name for name in held if (target / name).read_bytes() != files[name]]:
             raise InputError(f"{changed[0]} differs from the example, and would be lost. Name another folder.")
-        for path, data in files.items():
-            if not path.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}. Name another folder.") from None
+    write_files(target, {name: data for name, data in files.items() if name not in held})
     return target

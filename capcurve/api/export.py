@@ -9,7 +9,7 @@ import pandas as pd
 
 from capcurve.annual.baseline import last_years_curves
 from capcurve.api.common import warn
-from capcurve.config import PathLike
+from capcurve.config import PathLike, write_files
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
 from capcurve.report import forecast, terminal
@@ -31,12 +31,7 @@ def export(year_or_id: str, folder: PathLike, *, public: bool = False, store: Pa
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise InputError(f"{target} is not empty, and what is in it could go out with the copy. Name a new folder.")
     files = _study_files(opened, study, secrets) if study else _set_files(opened, set_id, secrets)
-    try:
-        (target / "tables").mkdir(parents=True)
-        for name, data in files.items():
-            (target / name).write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}. Name another folder.") from None
+    write_files(target, files)
     return target
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from capcurve.config import write_files, writing_into
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.escalation import COMPONENTS
@@ -23,19 +24,13 @@ SCENARIO_FILE = "scenario.toml"
 
 
 def write_sample(folder: Path, year: CapabilityYear, seed: int) -> Path:
-    try:
+    with writing_into(folder):
         if folder.exists() and any(folder.iterdir()) and not (folder / SYNTHETIC_MARKER).exists():
             raise InputError(f"{folder} is not empty, and synthetic files must not mix with others. Name a new folder.")
-        log.info("Writing synthetic market data for %s", year.window())
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / SYNTHETIC_MARKER).write_text(
-            "Everything here was made up by `capcurve sample`. None of it is market data.\n"
-        )
-        for place, data in _files(year, seed):
-            (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            (folder / place).write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Name another folder.") from None
+    log.info("Writing synthetic market data for %s", year.window())
+    marker = b"Everything here was made up by `capcurve sample`. None of it is market data.\n"
+    write_files(folder, {SYNTHETIC_MARKER: marker})
+    write_files(folder, dict(_files(year, seed)))
     return folder / SCENARIO_FILE
 
 
