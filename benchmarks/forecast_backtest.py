@@ -17,7 +17,6 @@ import numpy as np
 import pandas as pd
 
 from capcurve.annual.inputs import Inputs
-from capcurve.annual.plan import NetEasPlan
 from capcurve.annual.request import Request
 from capcurve.config import packaged
 from capcurve.model.calendar import Window, clock_time
@@ -62,7 +61,7 @@ def baselines(
 
 def trials(store: Store, request: Request, year: int) -> list[dict[str, object]]:
     cutoff, ahead, gaps = date(year, 8, 31), Window(date(year, 9, 1), date(year + 1, 8, 31)), request.scenario.gaps
-    plans = [(plan, plan.net_eas) for plan in request.plans if isinstance(plan.net_eas, NetEasPlan)]
+    plans = request.dispatched
     subjects, then, rules = (
         [subject_of(request.book, *each) for each in plans],
         AsOf(store, cutoff),

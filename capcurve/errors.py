@@ -66,6 +66,11 @@ class ValidationFailed(CapcurveError):
         return "\n".join([*lines, "", f'See also: capcurve sql "{query}"'])
 
 
+def require_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"The seed must be zero or more, not {seed}.")
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or lists a few choices when none is near."""
     options = list(choices)

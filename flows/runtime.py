@@ -18,12 +18,12 @@ from typing import Any
 
 import httpx
 
+from capcurve.cluster import NEEDS_DASK, cluster_client
 from capcurve.errors import InputError, SourceUnavailable
 
 log = logging.getLogger(__name__)
 
 STARTUP_TIMEOUT_SECONDS = 180
-SCHEDULER_TIMEOUT_SECONDS = 15
 _QUIET = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -161,15 +161,12 @@ def on_cluster(flow: Any, scheduler: str | None) -> Any:
     if scheduler is None:
         return flow
     try:
-        from distributed import Client
         from prefect_dask import DaskTaskRunner
     except ImportError:
-        raise InputError('--scheduler needs the dask extra. Install it with: pip install ".[dask]"') from None
-    try:
-        with Client(scheduler, timeout=SCHEDULER_TIMEOUT_SECONDS, set_as_default=False) as client:  # type: ignore[no-untyped-call]
-            client.wait_for_workers(1, timeout=SCHEDULER_TIMEOUT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise SourceUnavailable(f"The Dask scheduler {scheduler} does not answer, or has no worker: {error}") from None
+        raise InputError(NEEDS_DASK) from None
+    # Fail now, and plainly, if the cluster does not answer.
+    with cluster_client(scheduler):
+        pass
     # A sweep sends each batch its hourly prices, which is what Dask warns of.
     warnings.filterwarnings("ignore", "Sending large graph")
     return flow.with_options(task_runner=DaskTaskRunner(address=scheduler))

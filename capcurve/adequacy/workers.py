@@ -9,18 +9,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from capcurve.errors import InputError, SourceUnavailable
+from capcurve.cluster import cluster_client
+from capcurve.errors import InputError, require_seed
 from capcurve.model.reliability.simulate import Sampling, Spread
 
-SCHEDULER_TIMEOUT_SECONDS = 15
 MAX_SAMPLES = 100_000_000
 
 
 def require_sampling(samples: int, seed: int) -> None:
     if not 2 <= samples <= MAX_SAMPLES:
         raise InputError(f"The samples must be from 2 to {MAX_SAMPLES:,}, not {samples:,}.")
-    if seed < 0:
-        raise InputError(f"The seed must be zero or more, not {seed}.")
+    require_seed(seed)
 
 
 @contextmanager
@@ -31,21 +30,11 @@ def sampling_on(samples: int, seed: int, scheduler: str | None = None) -> Iterat
     with ExitStack() as stack:
         pool = ThreadPoolExecutor(int(os.environ.get("NUMBA_NUM_THREADS") or cores))
         stack.callback(pool.shutdown, cancel_futures=True)
-        yield Sampling(samples, seed, _on_cluster(stack, scheduler) if scheduler else pool.map, pool.map)
+        spread = _on_cluster(stack.enter_context(cluster_client(scheduler))) if scheduler else pool.map
+        yield Sampling(samples, seed, spread, pool.map)
 
 
-def _on_cluster(stack: ExitStack, scheduler: str) -> Spread:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs the dask extra. Install it with: pip install ".[dask]"') from None
-    connect: Any = distributed.Client
-    try:
-        client = stack.enter_context(connect(scheduler, timeout=SCHEDULER_TIMEOUT_SECONDS, set_as_default=False))
-        client.wait_for_workers(1, timeout=SCHEDULER_TIMEOUT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise SourceUnavailable(f"The Dask scheduler {scheduler} does not answer, or has no worker: {error}") from None
-
+def _on_cluster(client: Any) -> Spread:
     def spread(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         # The work holds the whole system, so it is sent once and not with each block.
         with warnings.catch_warnings():

@@ -51,6 +51,10 @@ class Request:
         return plan_locality(self.book, locality)
 
     @property
+    def dispatched(self) -> list[tuple[LocalityPlan, NetEasPlan]]:
+        return [(plan, plan.net_eas) for plan in self.plans if isinstance(plan.net_eas, NetEasPlan)]
+
+    @property
     def datasets(self) -> list[str]:
         """Those of NYISO's datasets that the plans can use."""
         prices = [name for name, dataset in DATASETS.items() if dataset.kind != "load"]

@@ -14,7 +14,7 @@ from capcurve.annual.request import Request, coming_year
 from capcurve.api.common import Files, as_date, as_paths
 from capcurve.checks.gate import load_great_expectations
 from capcurve.config import PathLike, read_bytes
-from capcurve.errors import InputError, SourceUnavailable
+from capcurve.errors import InputError, SourceUnavailable, require_seed
 from capcurve.flows.runtime import lasting_server, on_cluster, prefect_session
 from capcurve.model.calendar import CapabilityYear, month_window
 from capcurve.rules.resets import covered_years, load_reset
@@ -204,8 +204,7 @@ def _sample_year(year: str | None) -> CapabilityYear:
 
 def sample(folder: PathLike, *, year: str | None = None, seed: int = 1) -> Path:
     """Write synthetic inputs for one year, the coming one by default. Returns the path of their scenario."""
-    if seed < 0:
-        raise InputError(f"The seed must be zero or more, not {seed}.")
+    require_seed(seed)
     return write_sample(Path(folder), _sample_year(year), seed)
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal
 
 import pandas as pd
 
-from capcurve.checks.check import Check, Suite
+from capcurve.checks.check import Check, Severity, Suite, between
 from capcurve.model.clmp.equalize import MOST_MISS
-from capcurve.model.clmp.terms import MONTHS_PER_SEASON, Terms
+from capcurve.model.clmp.terms import Terms
+from capcurve.model.curve import MONTHS_PER_SEASON
 from capcurve.model.reliability.system import System, availability, ucap_mw
 
 
@@ -19,15 +19,12 @@ def _between(
     high: float | None,
     remedy: str,
     *show: str,
-    severity: Literal["error", "warning"] = "error",
+    severity: Severity = "error",
 ) -> Check:
     bounds = (
         f"at most {high:g}" if low is None else f"at least {low:g}" if high is None else f"from {low:g} to {high:g}"
     )
-    arguments = {"column": column, "min_value": low, "max_value": high}
-    return Check(
-        f"{column} {bounds}", "expect_column_values_to_be_between", arguments, remedy, severity, [*show, column]
-    )
+    return between(f"{column} {bounds}", column, (low, high), remedy, severity, [*show, column])
 
 
 def system_suites(system: System, offers: pd.DataFrame, terms: Terms) -> list[Suite]:

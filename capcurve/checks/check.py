@@ -10,6 +10,8 @@ import pandas as pd
 
 from capcurve.contracts import Contract
 
+Severity = Literal["error", "warning"]
+
 
 @dataclass(frozen=True)
 class Check:
@@ -19,7 +21,7 @@ class Check:
     expectation: str
     arguments: dict[str, Any]
     remedy: str
-    severity: Literal["error", "warning"] = "error"
+    severity: Severity = "error"
     # The columns to quote from a row that fails.
     show: Sequence[str] = ()
 
@@ -28,6 +30,20 @@ class Check:
         """Those that it reads. Empty for a check on a whole table."""
         named = [self.arguments[key] for key in ("column", "column_A", "column_B") if key in self.arguments]
         return [*named, *self.arguments.get("column_list", ())]
+
+
+def between(
+    name: str,
+    column: str,
+    limits: tuple[float | None, float | None],
+    remedy: str,
+    severity: Severity = "error",
+    show: Sequence[str] | None = None,
+) -> Check:
+    """Each value lies within the limits. A row that fails is quoted by that column, unless `show` names others."""
+    arguments = {"column": column, "min_value": limits[0], "max_value": limits[1]}
+    quoted = [column] if show is None else show
+    return Check(name, "expect_column_values_to_be_between", arguments, remedy, severity, quoted)
 
 
 @dataclass(frozen=True)

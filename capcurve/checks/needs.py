@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from capcurve.checks.check import Check, Suite
+from capcurve.checks.check import Check, Suite, between
 from capcurve.model.calendar import clock_time, describe_days
 
 
@@ -77,12 +77,11 @@ def agreement_suite(zone: str, from_intervals: pd.Series, hourly: pd.Series) -> 
     """NYISO's hourly prices are its 5-minute ones, weighted and rounded to the cent."""
     gaps = (from_intervals - hourly.reindex(from_intervals.index)).to_numpy()
     rows = pd.DataFrame({"market_date": clock_time(from_intervals.index).normalize(), "gap_usd_per_mwh": gaps})
-    check = Check(
+    check = between(
         "5-minute prices that average to the hourly ones",
-        "expect_column_values_to_be_between",
-        {"column": "gap_usd_per_mwh", "min_value": -0.011, "max_value": 0.011},
+        "gap_usd_per_mwh",
+        (-0.011, 0.011),
         "The battery traded on the 5-minute prices. If only the hourly file was corrected, fetch the other again.",
         "warning",
-        ["gap_usd_per_mwh"],
     )
     return Suite("lbmp_intervals", f"zone {zone}", rows, [check])

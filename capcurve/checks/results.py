@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal
 
 import pandas as pd
 
-from capcurve.checks.check import Check, Suite
+from capcurve.checks.check import Check, Severity, Suite, between
 from capcurve.model.calendar import SEASONS, Window, clock_time, model_year
 from capcurve.model.curve import Curve
 from capcurve.model.dispatch.net_eas import NetEas
@@ -28,11 +27,8 @@ def _at_least(name: str, a: str, b: str, remedy: str = _FAULT, *, or_equal: bool
     return Check(name, "expect_column_pair_values_a_to_be_greater_than_b", arguments, remedy, show=[a, b])
 
 
-def _within(
-    name: str, column: str, limit: float, remedy: str, severity: Literal["error", "warning"] = "error"
-) -> Check:
-    arguments = {"column": column, "min_value": -limit, "max_value": limit}
-    return Check(name, "expect_column_values_to_be_between", arguments, remedy, severity, [column])
+def _within(name: str, column: str, limit: float, remedy: str, severity: Severity = "error") -> Check:
+    return between(name, column, (-limit, limit), remedy, severity)
 
 
 def _present(rows: pd.DataFrame) -> list[Check]:
@@ -101,10 +97,9 @@ def _storage_suite(locality: str, result: NetEas, plant: BatteryPlant) -> Suite:
     rows = hourly[["market_date", "stored_mwh"]].assign(
         imbalance_mwh=hourly["stored_mwh"] - hourly["stored_mwh"].shift(fill_value=0.0) - flow_mwh
     )
-    capacity = {"column": "stored_mwh", "min_value": 0, "max_value": plant.energy_mwh + 1e-6}
     checks = [
         _within("stored energy to balance", "imbalance_mwh", 1e-6, _FAULT),
-        Check("stored energy within the battery's size", "expect_column_values_to_be_between", capacity, _FAULT),
+        between("stored energy within the battery's size", "stored_mwh", (0, plant.energy_mwh + 1e-6), _FAULT, show=()),
     ]
     return Suite("battery_hourly", locality, rows, [*_present(rows), *checks])
 
@@ -144,10 +139,9 @@ def move_suite(locality: str, now: LocalityParameters, last_year: LocalityParame
         for parameters in (last_year, now)
     )
     rows = pd.DataFrame({"season": SEASONS, "last_year": before, "this_year": after, "move": after / before - 1})
-    arguments = {"column": "move", "min_value": -limit_share, "max_value": limit_share}
     name = f"a reference point within {limit_share:.0%} of last year's"
     remedy = "Make sure that the inputs explain the move."
-    check = Check(name, "expect_column_values_to_be_between", arguments, remedy, "warning", ["last_year", "this_year"])
+    check = between(name, "move", (-limit_share, limit_share), remedy, "warning", ["last_year", "this_year"])
     return Suite("curve_parameters", locality, rows, [check])
 
 

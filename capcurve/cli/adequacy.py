@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,10 +13,6 @@ from capcurve.cli.runs import Scheduler
 
 Samples = Annotated[int, typer.Option(help="Sample years.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
-
-
-def _file(help_text: str) -> Any:
-    return typer.Option(metavar="FILE", help=help_text, show_default=False)
 
 
 def lole(
@@ -56,7 +52,7 @@ def lole(
 def clmp(
     context: typer.Context,
     system: Annotated[str, typer.Argument(help="A folder like data/examples/pricing.")],
-    pricing: Annotated[str | None, _file("In place of the folder's pricing.toml.")] = None,
+    pricing: Annotated[str | None, o.file_option("In place of the folder's pricing.toml.")] = None,
     parameter_set: Annotated[
         str | None, typer.Option("--set", metavar="YEAR|ID", help="Take net CONE and today's curves from this set.")
     ] = None,
@@ -86,11 +82,11 @@ def clmp(
 def build_system(
     context: typer.Context,
     folder: Annotated[str, typer.Argument(help="A new or empty folder.")],
-    generators: Annotated[str, _file("The Gold Book's Table III-2, or a plain table of units.")],
-    load: Annotated[list[str], _file("Hourly load by zone. Repeat for more files.")],
+    generators: Annotated[str, o.file_option("The Gold Book's Table III-2, or a plain table of units.")],
+    load: Annotated[list[str], o.file_option("Hourly load by zone. Repeat for more files.")],
     load_year: Annotated[int, typer.Option(help="The calendar year of load to use.")],
-    limits: Annotated[str, _file("Transfer limits between zones and from neighbors.")],
-    assumptions: Annotated[str | None, _file("In place of data/system_assumptions.toml.")] = None,
+    limits: Annotated[str, o.file_option("Transfer limits between zones and from neighbors.")],
+    assumptions: Annotated[str | None, o.file_option("In place of data/system_assumptions.toml.")] = None,
     samples: Samples = 10_000,
     seed: Seed = 1,
     time_zone: o.TimeZone = None,

@@ -12,10 +12,6 @@ from capcurve.cli.output import emit
 from capcurve.errors import InputError
 
 
-def _files(help_text: str) -> Any:
-    return typer.Option(metavar="FILE", help=help_text, show_default=False)
-
-
 def _estimating(help_text: str, *flags: str) -> Any:
     return typer.Option(*flags, help=help_text, rich_help_panel="Without simulations", show_default=False)
 
@@ -43,7 +39,7 @@ def wsr(
     context: typer.Context,
     icap: Annotated[list[str], typer.Argument(help="A table like data/examples/icap.csv, or ICAP Market Reports.")],
     year: Annotated[str, typer.Option(help="The capability year, such as 2017/18.")],
-    events: Annotated[list[str] | None, _files("Entries and exits, like data/examples/events.csv.")] = None,
+    events: Annotated[list[str] | None, o.file_option("Entries and exits, like data/examples/events.csv.")] = None,
     method: Annotated[str, typer.Option(help="revised, original or stakeholder.")] = "revised",
     localities: o.Localities = None,
     date_order: o.DateOrder = None,
@@ -63,8 +59,8 @@ def wsr(
 
 def loe_af(
     context: typer.Context,
-    at_criterion: Annotated[str | None, _files("Simulated prices at the level of excess.")] = None,
-    as_found: Annotated[str | None, _files("Simulated prices of the system as found.")] = None,
+    at_criterion: Annotated[str | None, o.file_option("Simulated prices at the level of excess.")] = None,
+    as_found: Annotated[str | None, o.file_option("Simulated prices of the system as found.")] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print a table that a scenario can name as loe_af_table.")] = False,
     estimate: Annotated[bool, _estimating("Use the price model on the store's data instead.", "--estimate")] = False,
     year: Annotated[str | None, _estimating("The year whose window to fit. Default: the latest held.")] = None,
@@ -106,17 +102,19 @@ def net_eas(
     ],
     zone: Annotated[str, typer.Option(help="A to K, or NYISO's name.")],
     day_ahead: Annotated[
-        list[str], _files("Day-ahead prices. Each file option can be repeated, or be a pattern in quotes.")
+        list[str], o.file_option("Day-ahead prices. Each file option can be repeated, or be a pattern in quotes.")
     ],
-    real_time: Annotated[list[str] | None, _files("Real-time prices, hourly or 5-minute.")] = None,
-    reserves: Annotated[list[str] | None, _files("Day-ahead reserve prices.")] = None,
-    real_time_reserves: Annotated[list[str] | None, _files("Real-time reserve prices.")] = None,
-    fuel: Annotated[list[str] | None, _files("Fuel prices, like data/examples/fuel.csv.")] = None,
-    gas: Annotated[list[str] | None, _files("A series of gas prices in $/MMBtu.")] = None,
-    oil: Annotated[list[str] | None, _files("A series of oil prices.")] = None,
-    emissions: Annotated[list[str] | None, _files("Allowance prices; of CO2, unless a column says otherwise.")] = None,
+    real_time: Annotated[list[str] | None, o.file_option("Real-time prices, hourly or 5-minute.")] = None,
+    reserves: Annotated[list[str] | None, o.file_option("Day-ahead reserve prices.")] = None,
+    real_time_reserves: Annotated[list[str] | None, o.file_option("Real-time reserve prices.")] = None,
+    fuel: Annotated[list[str] | None, o.file_option("Fuel prices, like data/examples/fuel.csv.")] = None,
+    gas: Annotated[list[str] | None, o.file_option("A series of gas prices in $/MMBtu.")] = None,
+    oil: Annotated[list[str] | None, o.file_option("A series of oil prices.")] = None,
+    emissions: Annotated[
+        list[str] | None, o.file_option("Allowance prices; of CO2, unless a column says otherwise.")
+    ] = None,
     hub: Annotated[str | None, typer.Option(help="The gas hub, where the files hold several.")] = None,
-    loe_af: Annotated[str | None, _files("Apply a table of LOE-AFs, or a capability year's.")] = None,
+    loe_af: Annotated[str | None, o.file_option("Apply a table of LOE-AFs, or a capability year's.")] = None,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first day. Default: the first day-ahead hour.")
     ] = None,

@@ -18,6 +18,10 @@ def reading_option(help_text: str, *flags: str) -> Any:
     return typer.Option(*flags, help=help_text, rich_help_panel=_READING, show_default=False)
 
 
+def file_option(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text, show_default=False)
+
+
 StoreOption = Annotated[
     str | None,
     typer.Option(

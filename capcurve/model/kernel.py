@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Counts = NDArray[np.int64]
+Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

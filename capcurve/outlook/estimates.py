@@ -58,8 +58,9 @@ class LocalityOutlook:
                 f"calendar. Import {name} as it was from day to day."
                 for name in (market.model.blind_to if market.model else [])
             ]
+        figures = Figures(request.year, replace(plan, net_eas=0.0), known.inputs)
         for year in request.years:
-            settled, shown = self._settled(request, known, plan, year)
+            settled, shown = self._settled(request, known, plan, figures, year)
             self.years[year] = self._estimate(year, settled, shown, known, dispatched)
 
     def _revenue(self, request: OutlookRequest, known: Known, market: Market, plan: NetEasPlan) -> pd.DataFrame:
@@ -84,10 +85,9 @@ class LocalityOutlook:
         return pd.DataFrame(rows, columns=range(span.start.year, span.end.year))
 
     def _settled(
-        self, request: OutlookRequest, known: Known, plan: LocalityPlan, year: CapabilityYear
+        self, request: OutlookRequest, known: Known, plan: LocalityPlan, figures: Figures, year: CapabilityYear
     ) -> tuple[LocalityPlan, dict[str, Any]]:
         """The plan with figures for gross CONE and the WSR, and what its parameters are to say about them."""
-        figures = Figures(request.year, replace(plan, net_eas=0.0), known.inputs)
         assert figures.gross_cone is not None
         growth = escalated(1.0, known.inflation or 0.0, request.year, year)
         wsr, given = figures.wsr, [n for n in ("gross_cone", "net_eas", "wsr") if isinstance(getattr(plan, n), float)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capcurve.annual.gather import note_stand_ins
 from capcurve.annual.inputs import Inputs
-from capcurve.annual.plan import LocalityPlan, NetEasPlan
+from capcurve.annual.plan import LocalityPlan
 from capcurve.annual.request import Request
 from capcurve.contracts import contract
 from capcurve.errors import InputError
@@ -27,7 +27,7 @@ def estimate_factors(
     store: Store, request: Request, supply_ratios: Mapping[str, float], notes: list[str]
 ) -> pd.DataFrame:
     """For each locality's plant zone. Load grows until the supply that the window had is at the level of excess."""
-    plans = [(plan, plan.net_eas) for plan in request.plans if isinstance(plan.net_eas, NetEasPlan)]
+    plans = request.dispatched
     if len(request.plans) < len(request.localities):
         request.book.require_complete()
     if not plans:

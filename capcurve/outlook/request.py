@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from capcurve.annual.plan import LocalityPlan, NetEasPlan, curve_values, gross_cone_plan, net_eas_plan
+from capcurve.annual.plan import LocalityPlan, curve_values, gross_cone_plan, net_eas_plan
 from capcurve.annual.request import Request
 from capcurve.config import PathLike
-from capcurve.errors import InputError
+from capcurve.errors import InputError, require_seed
 from capcurve.model.calendar import CapabilityYear, Window, month_window
 from capcurve.model.forecast.mitigation import study_period
 from capcurve.rules.resets import Rule, covered_years
@@ -40,8 +40,7 @@ class OutlookRequest(Request):
     ) -> None:
         if not FEWEST_PATHS <= paths <= MOST_PATHS:
             raise InputError(f"--paths must be from {FEWEST_PATHS} to {MOST_PATHS:,}, not {paths}.")
-        if seed < 0:
-            raise InputError(f"The seed must be zero or more, not {seed}.")
+        require_seed(seed)
         super().__init__(str(rules_year), scenario, localities)
         self.years, self.as_of, self.paths, self.seed = years, as_of, paths, seed
         self.span = Window(years[0].window().start, years[-1].window().end)
@@ -55,10 +54,6 @@ class OutlookRequest(Request):
     def setting(self, name: str, locality: str | None = None) -> Any:
         """A `forecast.` rule, or None. Reading one records it as used."""
         return (self.book.for_locality(locality) if locality else self.book.general()).get(FORECAST + name)
-
-    @property
-    def dispatched(self) -> list[tuple[LocalityPlan, NetEasPlan]]:
-        return [(plan, plan.net_eas) for plan in self.plans if isinstance(plan.net_eas, NetEasPlan)]
 
     @property
     def datasets(self) -> list[str]:

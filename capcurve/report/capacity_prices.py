@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from capcurve.model.clmp.terms import MONTHS_PER_SEASON
+from capcurve.model.curve import MONTHS_PER_SEASON
 from capcurve.model.reliability.indices import Estimate
 from capcurve.model.reliability.mri import NO_EFFECT
 from capcurve.report import charts

@@ -11,7 +11,7 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.model.reliability.change import GENERATION, IMPORT, STORAGE, TECHNOLOGIES, UDR
-from capcurve.model.reliability.system import System, room_mw
+from capcurve.model.reliability.system import System, ends_of, room_mw
 from capcurve.sources.capacity import megawatts
 from capcurve.sources.numbers import required_numbers
 from capcurve.sources.system_columns import AREA, FROM_AREA, NAME, TO_AREA, Columns
@@ -99,18 +99,14 @@ def _interfaces(columns: Columns, system: System, notes: list[str]) -> pd.DataFr
     times = rows[["mttf_hours", "mttr_hours"]]
     differs = (times != times.groupby(np.array(lines)).transform("first")).any(axis="columns")
     columns.refuse(differs, TO_AREA, "has other outage times than the same line's earlier row. Make them equal.")
-    arcs = _arcs(rows)
+    arcs = ends_of(rows)
     if one_way := [f"{head} to {tail}" for tail, head in arcs if (head, tail) not in arcs]:
         notes.append(f"{columns.table.name}: with no row, the limit is 0 MW from {', '.join(one_way)}.")
     return rows
 
 
-def _arcs(rows: pd.DataFrame) -> list[tuple[str, str]]:
-    return list(zip(rows["from_area"], rows["to_area"], strict=True))
-
-
 def _require_interfaces(columns: Columns, rows: pd.DataFrame, system: System) -> None:
-    absent = [arc not in _arcs(system.interfaces) for arc in _arcs(rows)]
+    absent = [arc not in ends_of(system.interfaces) for arc in ends_of(rows)]
     columns.refuse(absent, TO_AREA, "has no interface from that area. Add it to the interfaces table.")
 
 
@@ -150,7 +146,7 @@ def _groups(columns: Columns, system: System, notes: list[str]) -> pd.DataFrame:
     _require_interfaces(columns, rows, system)
     differs = rows["limit_mw"] != rows.groupby("group")["limit_mw"].transform("first")
     columns.refuse(differs, _LIMIT, "is not the limit in the group's first row. Give the whole limit in each row.")
-    pairs = pd.Series([str(sorted(arc)) for arc in _arcs(rows)], rows.index, dtype="str")
+    pairs = pd.Series([str(sorted(arc)) for arc in ends_of(rows)], rows.index, dtype="str")
     problem = "is in the group already. Flows are net, so name each interface once."
     columns.refuse(rows.assign(pair=pairs).duplicated(["group", "pair"]), TO_AREA, problem)
     return rows
@@ -167,7 +163,7 @@ def _contracts(columns: Columns, system: System, notes: list[str]) -> pd.DataFra
     rows = columns.finish(found, notes)
     _require_interfaces(columns, rows, system)
     booked_mw = rows.groupby(["from_area", "to_area"])["contract_mw"].cumsum()
-    over = [mw > room_mw(system, *arc) for arc, mw in zip(_arcs(rows), booked_mw, strict=True)]
+    over = [mw > room_mw(system, *arc) for arc, mw in zip(ends_of(rows), booked_mw, strict=True)]
     columns.refuse(over, _CONTRACT, "takes the contracts past the interface's limit. Lower it.")
     return rows
 
@@ -194,7 +190,7 @@ def read_offers(columns: Columns, system: System, notes: list[str]) -> pd.DataFr
         PRICE.name: columns.number(PRICE),
         "expected_price_usd_per_kw_month": columns.number(Field("expected_price_usd_per_kw_month"), np.nan),
     }
-    rows, arcs = columns.finish(found, notes), _arcs(system.interfaces)
+    rows, arcs = columns.finish(found, notes), ends_of(system.interfaces)
     crosses = rows["technology"].isin([IMPORT, UDR])
     tied = np.array([arc in arcs for arc in zip(rows["from_area"], rows["area"], strict=True)], bool)
     columns.refuse(crosses & ~tied, kind, "needs a from_area that has an interface to its area. Name one.")

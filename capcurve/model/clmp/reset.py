@@ -10,9 +10,9 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.model.clmp.equalize import Balance, Problem, equalize
-from capcurve.model.clmp.terms import MONTHS_PER_SEASON, Rate, Terms
+from capcurve.model.clmp.terms import Rate, Terms
 from capcurve.model.clmp.today import held_mw, shift_to_hold
-from capcurve.model.curve import season_share
+from capcurve.model.curve import MONTHS_PER_SEASON, season_share
 from capcurve.model.reliability.calibrate import shift_to
 from capcurve.model.reliability.change import GENERATION, Change, Resource, generation
 from capcurve.model.reliability.indices import ENOUGH_EVENTS

@@ -16,7 +16,6 @@ from capcurve.model.calendar import Season
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.reliability.replay import Metric
 
-MONTHS_PER_SEASON = 6
 # What a CRI buys, in the metric's own unit and in words.
 CRI_UNITS = {"lole": (0.001, "0.001 days a year"), "eue": (1.0, "one MWh a year")}
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from capcurve.model.kernel import Counts, Flags, Floats, compiled
+from capcurve.model.kernel import Flags, Floats, Ints, compiled
 
 # Gains below this are rounding, and change no decision.
 TIE_USD = 1e-6
@@ -95,7 +95,7 @@ def rolling_schedule(
 
 
 @compiled
-def beyond_the_limit(begins: Counts, lengths: Counts, year: Counts, limit_hours: float) -> Flags:
+def beyond_the_limit(begins: Ints, lengths: Ints, year: Ints, limit_hours: float) -> Flags:
     """The hours of the runs that do not fit, taken in the order given. `year` counts from 0, by hour."""
     limited, used_hours = np.zeros(len(year), dtype=np.bool_), np.zeros(year[-1] + 1)
     for run in range(len(begins)):

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from capcurve.model.kernel import Counts, Flags, Floats, compiled
+from capcurve.model.kernel import Flags, Floats, Ints, compiled
 
-DailyValues = tuple[Floats, Floats, Counts]
+DailyValues = tuple[Floats, Floats, Ints]
 
 # Spinning reserve must be backed by this long at the MW sold.
 RESERVE_HOURS = 1.0

@@ -17,7 +17,7 @@ from capcurve.model.dispatch.commitment import TIE_USD, best_schedule, beyond_th
 from capcurve.model.dispatch.outcome import MARKETS, Bounds, Dispatch, first_that_holds, price_column
 from capcurve.model.dispatch.plants import ThermalPlant
 from capcurve.model.dispatch.thermal_costs import HourlyCosts, cost_columns, hourly_costs
-from capcurve.model.kernel import Counts, Flags, Floats
+from capcurve.model.kernel import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ def _foreseen_choices(
 
 
 def _limit_run_hours(
-    on: Flags, revenue_usd: Floats, kept_usd: Floats, year: Counts, limit_hours: float
+    on: Flags, revenue_usd: Floats, kept_usd: Floats, year: Ints, limit_hours: float
 ) -> tuple[Flags, Floats]:
     """Keep whole runs, most profitable per hour first, while they fit. A Limited hour earns only `kept_usd`."""
     begins = np.flatnonzero(_starts(on))

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from capcurve.model.calendar import SEASONS
-from capcurve.model.kernel import Flags, Floats
-from capcurve.model.reliability.kernel import HOURS_PER_DAY, Ints
+from capcurve.model.kernel import Flags, Floats, Ints
+from capcurve.model.reliability.kernel import HOURS_PER_DAY
 from capcurve.model.reliability.network import Network, network
 from capcurve.model.reliability.outages import Failing, key_of
-from capcurve.model.reliability.system import System, availability, rating
+from capcurve.model.reliability.system import System, availability, ends_of, rating
 
 # The columns of `Grid.storage`.
 STORAGE_FIGURES = ["capacity_mw", "charge_mw", "energy_mwh", "initial_mwh", "efficiency"]
@@ -58,15 +58,15 @@ class Case:
 
 def lay_out(system: System) -> Case:
     areas, lines, storage = system.areas, system.interfaces, system.storage
-    pairs = dict.fromkeys(tuple(sorted(pair, key=areas.index)) for pair in _ends(lines))
+    pairs = dict.fromkeys(tuple(sorted(pair, key=areas.index)) for pair in ends_of(lines))
     arcs = [arc for a, b in pairs for arc in ((a, b), (b, a))]
-    line_arc = np.array([arcs.index(pair) for pair in _ends(lines)], np.int64)
+    line_arc = np.array([arcs.index(pair) for pair in ends_of(lines)], np.int64)
     limit_mw = np.array([np.bincount(line_arc, rating(lines, "limit_mw", s), len(arcs)) for s in SEASONS], float)
     contract_mw = np.zeros(len(arcs))
-    np.add.at(contract_mw, [arcs.index(p) for p in _ends(system.contracts)], list(system.contracts["contract_mw"]))
+    np.add.at(contract_mw, [arcs.index(p) for p in ends_of(system.contracts)], list(system.contracts["contract_mw"]))
     groups = list(dict.fromkeys(system.groups["group"]))
     members = np.zeros((len(groups), len(arcs)))
-    for group, pair in zip(system.groups["group"], _ends(system.groups), strict=True):
+    for group, pair in zip(system.groups["group"], ends_of(system.groups), strict=True):
         members[groups.index(group), [arcs.index(pair), arcs.index(pair) ^ 1]] = 1, -1
 
     arc_column, storage_column = np.full(len(arcs), NEVER_FAILS), np.full(len(storage), NEVER_FAILS)
@@ -92,10 +92,6 @@ def lay_out(system: System) -> Case:
     )
     net = network(_positions(areas, [tail for tail, _ in arcs]), limit_mw[0], list(~grid.external), members)
     return Case(system, grid, failing, net, arcs, groups, len(areas) + len(failing_arcs) + len(failing_stores))
-
-
-def _ends(rows: pd.DataFrame) -> list[tuple[str, str]]:
-    return list(zip(rows["from_area"], rows["to_area"], strict=True))
 
 
 def _positions(names: list[str], wanted: pd.Series | list[str]) -> Ints:
@@ -131,7 +127,7 @@ def _failing_and_supply(system: System, line_column: Ints, storage_column: Ints)
 
     # Both directions of a line have one key, so they fail together.
     names = [("unit", name) for name in units["name"]]
-    names += [("line", line or sorted(pair)) for line, pair in zip(lines["line"], _ends(lines), strict=True)]
+    names += [("line", line or sorted(pair)) for line, pair in zip(lines["line"], ends_of(lines), strict=True)]
     names += [("storage", name) for name in storage["name"]]
     times = pd.DataFrame(
         np.vstack([rows[["mttf_hours", "mttr_hours"]].to_numpy(float) for rows in (units, lines, storage)]),

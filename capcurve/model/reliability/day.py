@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capcurve.model.kernel import Floats
+from capcurve.model.kernel import Floats, Ints
 from capcurve.model.reliability.case import CHARGE, DISCHARGE, EFFICIENCY, ENERGY, INITIAL, Grid
-from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, Ints, inlined, lean
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, inlined, lean
 from capcurve.model.reliability.network import (
     Network,
     could_help,

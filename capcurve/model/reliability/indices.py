@@ -65,10 +65,9 @@ class Tally:
         return Estimate(float(share), float(math.sqrt(spread * self.samples / (self.samples - 1)) / total))
 
     def table(self, by: str) -> pd.DataFrame:
-        """A row for each `area`, `month` or `season` that the system has, or one for the `system`."""
+        """A row for each `area`, `month` or `season` that the system has."""
         system = self.case.system
         places: dict[str, dict[object, int]] = {
-            "system": {"system": 0},
             "season": {SEASONS[n]: FIRST_SEASON + n for n in sorted(set(self.case.grid.winter))},
             "month": {int(month): FIRST_MONTH + month - 1 for month in sorted(set(system.months))},
             "area": {area: FIRST_AREA + system.areas.index(area) for area in system.internal},

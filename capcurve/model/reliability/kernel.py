@@ -6,12 +6,9 @@ import hashlib
 from typing import cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
 
 from capcurve.model.kernel import Function
 
-Ints = NDArray[np.int64]
 HOURS_PER_DAY = 24
 # A load that is met to within a watt is met: sums of MW carry rounding error.
 TOLERANCE_MW = 1e-6

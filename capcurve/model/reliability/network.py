@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
-from capcurve.model.kernel import Floats
-from capcurve.model.reliability.kernel import TOLERANCE_MW, Ints, inlined, lean
+from capcurve.model.kernel import Floats, Ints
+from capcurve.model.reliability.kernel import TOLERANCE_MW, inlined, lean
 from capcurve.model.reliability.simplex import maximize
 
 _ZERO_MW = 1e-9

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from capcurve.model.kernel import Flags, Floats
-from capcurve.model.reliability.kernel import HOURS_PER_DAY, Ints, lean
+from capcurve.model.kernel import Flags, Floats, Ints
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, lean
 
 Keys = NDArray[np.uint64]
 # The constants of SplitMix64 (Steele, Lea and Flood, 2014).

@@ -14,11 +14,11 @@ from typing import Literal
 
 import numpy as np
 
-from capcurve.model.kernel import Floats
+from capcurve.model.kernel import Floats, Ints
 from capcurve.model.reliability.case import Case
 from capcurve.model.reliability.change import Change, changed, generation, least_firm_mw
 from capcurve.model.reliability.day import AFTER, TIGHT, room_for_a_day
-from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, Ints
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW
 from capcurve.model.reliability.network import fresh
 from capcurve.model.reliability.simulate import Sampling, record_years
 from capcurve.model.reliability.years import DAY, SAMPLE, Record, replay_days

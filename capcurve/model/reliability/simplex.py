@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from capcurve.model.kernel import Floats
-from capcurve.model.reliability.kernel import Ints, lean
+from capcurve.model.kernel import Floats, Ints
+from capcurve.model.reliability.kernel import lean
 
 _ZERO = 1e-9
 

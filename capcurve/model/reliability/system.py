@@ -12,8 +12,8 @@ from pydantic import Field
 
 from capcurve.model.base import Number, Parameters
 from capcurve.model.calendar import Season, is_summer
-from capcurve.model.kernel import Flags, Floats
-from capcurve.model.reliability.kernel import HOURS_PER_DAY, Ints
+from capcurve.model.kernel import Flags, Floats, Ints
+from capcurve.model.reliability.kernel import HOURS_PER_DAY
 
 _OUTAGES = ["mttf_hours", "mttr_hours"]
 COLUMNS = {
@@ -102,6 +102,10 @@ class System:
     def by_area(self, areas: pd.Series, values: pd.Series) -> Floats:
         sums: Floats = values.astype(float).groupby(areas).sum().reindex(self.areas, fill_value=0.0).to_numpy(float)
         return sums.copy()
+
+
+def ends_of(rows: pd.DataFrame) -> list[tuple[str, str]]:
+    return list(zip(rows["from_area"], rows["to_area"], strict=True))
 
 
 def availability(rows: pd.DataFrame) -> Floats:

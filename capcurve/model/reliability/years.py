@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capcurve.model.kernel import Floats
+from capcurve.model.kernel import Floats, Ints
 from capcurve.model.reliability.case import Grid
 from capcurve.model.reliability.day import AFTER, TIGHT, Day, reset_storage, run_day, set_limits, storage_is_full
-from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, Ints, lean
+from capcurve.model.reliability.kernel import HOURS_PER_DAY, TOLERANCE_MW, lean
 from capcurve.model.reliability.network import Network, least_shortfall_mw, served_by_tree
 from capcurve.model.reliability.outages import Failing, Outages, draw_outages, fill_losses, sample_key, uniform
 
