@@ -68,11 +68,13 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 @contextmanager
 def writing_into(folder: Path) -> Iterator[None]:
-    """A failure inside becomes an error that names the user's folder."""
+    """A failure inside becomes an error that names the user's file or folder."""
     try:
         yield
     except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Name another folder.") from None
+        remedy = "Close it in Excel and other programs, or name" if isinstance(error, PermissionError) else "Name"
+        place = error.filename or folder
+        raise InputError(f"{place} cannot be written: {error.strerror}. {remedy} another place.") from None
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from capcurve.config import PathLike
+from capcurve.config import PathLike, write_files
 from capcurve.errors import InputError
 from capcurve.model.places import LOCALITIES, parse_localities
 from capcurve.runs.market.history import History, market_history
@@ -30,9 +30,5 @@ def history(
     path = Path(html).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is not the name of a page. End it with .html, as in --html history.html.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(page(found.rows, found.spot_prices, found.warnings))
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Name another file.") from None
+    write_files(path.parent, {path.name: page(found.rows, found.spot_prices, found.warnings)})
     return replace(found, html=path)

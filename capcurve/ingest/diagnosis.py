@@ -25,6 +25,8 @@ from capcurve.sources.nyiso.folder import ICAP_REPORTS
 from capcurve.store.reader import Store
 
 _LONGEST_WAIT_SECONDS = 30
+# Within a store, in characters: that of a raw file that `repair` has set aside.
+_LONGEST_PATH = 105
 _SMALLEST_DATASET = "damlbmp"
 _MOVED = "If a browser finds the file elsewhere, set its address in CAPCURVE_SOURCES."
 
@@ -51,12 +53,17 @@ def check_store(root: Path) -> Checked:
     try:
         catalog = Store.open(root, missing_ok=True).catalog
         nearest = next(folder for folder in (root, *root.parents) if folder.exists())
-        Path(tempfile.mkdtemp(dir=nearest, prefix=".capcurve-")).rmdir()
+        with tempfile.TemporaryDirectory(dir=nearest, prefix=".capcurve-", ignore_cleanup_errors=True) as trial:
+            name = "x" * (_LONGEST_PATH - len(f"/{Path(trial).name}/"))
+            fits = _can_write(Path(trial, root.relative_to(nearest), name))
     except CapcurveError as error:
         return Checked("store", "failed", str(error), 2)
     except (OSError, StopIteration) as error:
         why = getattr(error, "strerror", "its drive does not exist")
         return Checked("store", "failed", f"{root} cannot be written: {why}. Name another folder with --store.", 2)
+    if not fits:
+        need = f"The store's files add up to {_LONGEST_PATH} characters, and Windows allows 260 in all"
+        return Checked("store", "failed", f"{root} is too long a path. {need}. Name a shorter one with --store.", 2)
     paths = [
         *(source.raw_path for source in catalog.sources.values()),
         *(file.path for parts in catalog.tables.values() for file in parts.values()),
@@ -66,6 +73,15 @@ def check_store(root: Path) -> Checked:
         return Checked("store", "failed", f"{root} has lost {lost:,} of its files. Run `capcurve verify`.", 2)
     held = f"{catalog.kind} data (files: {len(catalog.sources):,}, sets: {len(catalog.sets):,})"
     return Checked("store", "ok", f"{root} can be written, and holds {held if catalog.kind else 'nothing yet'}.")
+
+
+def _can_write(path: Path) -> bool:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    except OSError:
+        return False
+    return True
 
 
 def check_proxy() -> Checked:

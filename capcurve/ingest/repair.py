@@ -26,6 +26,7 @@ from capcurve.store.publish import file_bytes
 from capcurve.store.reader import Store, is_intact
 from capcurve.store.replay import Part, Replay, readings, same_rows, with_partners
 from capcurve.store.salvage import copied_rows, recovered_catalog
+from capcurve.store.sharing import read_stored
 from capcurve.store.staleness import watched
 from capcurve.store.writer import Writer, holding, writing
 
@@ -87,7 +88,7 @@ def _repair_raw_files(writer: Writer, damaged: set[str], done: Repair) -> None:
     for path, source in {s.raw_path: s for s in sources if s.raw_path in damaged}.items():
         places = [place for s in sources if s.sha256 == source.sha256 for place in (s.origin, s.raw_path)]
         if place := next((p for p in places if is_intact(writer.root, StoredFile(path=p, sha256=source.sha256))), None):
-            writer.put_back(path, (writer.root / place).read_bytes())
+            writer.put_back(path, read_stored(writer.root / place))
             done.repaired.append(path)
         else:
             done.problems.append(
@@ -187,7 +188,7 @@ def _repair_folder(
         file, how = files[name], ""
         twins = (f for f in writer.catalog.stored_files() if f.sha256 == file.sha256 and f.path not in damaged)
         if twin := next(twins, None):
-            data: bytes | None = (writer.root / twin.path).read_bytes()
+            data: bytes | None = read_stored(writer.root / twin.path)
         elif name.endswith(".parquet"):
             data, how = _result_table(writer, name, file, where), f"from {database.DATABASE_FILE}"
         else:

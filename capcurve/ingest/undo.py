@@ -26,6 +26,7 @@ from capcurve.store.replay import (
     same_rows,
     with_partners,
 )
+from capcurve.store.sharing import read_stored
 from capcurve.store.writer import Writer
 
 # Fewer characters than this are too easily the start of an id by chance.
@@ -49,7 +50,7 @@ class Undone:
 def find_source(catalog: Catalog, file_or_id: str) -> Source:
     """By the file's content, or else by where it came from, its name, or the start of its id."""
     path, sources = Path(file_or_id).expanduser(), list(catalog.sources.values())
-    checksum = sha256(path.read_bytes()) if path.is_file() else None
+    checksum = sha256(read_stored(path)) if path.is_file() else None
     same_content = [s for s in sources if s.sha256 == checksum]
     same_place = [s for s in sources if s.origin in (file_or_id, str(path.absolute()))]
     found = (

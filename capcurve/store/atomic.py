@@ -10,6 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet
 
+from capcurve.store.sharing import patiently, read_stored
+
 SCRATCH_FOLDER = ".scratch"
 SET_ASIDE_FOLDER = "set-aside"
 
@@ -42,7 +44,7 @@ def write_durably(path: Path, data: bytes) -> None:
 
 def put_in_place(scratch: Path, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch.replace(path)
+    patiently(lambda: scratch.replace(path))
     if os.name == "posix":
         # Without this, a power cut could keep the new catalog and lose a file that it names.
         folder = os.open(path.parent, os.O_RDONLY)
@@ -55,7 +57,7 @@ def put_in_place(scratch: Path, path: Path) -> None:
 def set_aside(root: Path, name: str) -> None:
     """Keep a copy of a file that is about to be replaced. Nothing ever reads or removes it."""
     if (root / name).is_file():
-        data = (root / name).read_bytes()
+        data = read_stored(root / name)
         write_atomically(root, root / SET_ASIDE_FOLDER / f"{sha256(data)[:12]}-{name.replace('/', '-')}", data)
 
 

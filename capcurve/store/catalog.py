@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from capcurve.errors import InputError
 from capcurve.results import FIRST_VERSION, Note
+from capcurve.store.sharing import read_stored
 
 FORMAT = 2
 CATALOG_FILE = "catalog.json"
@@ -229,7 +230,7 @@ class DamagedCatalog(InputError):
 def read_catalog(root: Path, name: str = CATALOG_FILE) -> Catalog | None:
     path, remedy = root / name, "Restore it with `capcurve repair`, or from a backup."
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(read_stored(path))
         if content["format"] <= FORMAT:
             return Catalog.model_validate(content)
     except (FileNotFoundError, NotADirectoryError):

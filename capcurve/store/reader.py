@@ -33,6 +33,7 @@ from capcurve.results import (
 from capcurve.store.atomic import sha256
 from capcurve.store.catalog import Catalog, Role, SetEntry, StoredFile, read_catalog
 from capcurve.store.notices import notices
+from capcurve.store.sharing import read_stored
 
 DEFAULT_STORE = "data/store"
 # Four years of two hourly tables.
@@ -45,12 +46,12 @@ def store_path(given: PathLike | None, default: str = DEFAULT_STORE) -> Path:
 
 def is_intact(root: Path, file: StoredFile) -> bool:
     path = root / file.path
-    return path.is_file() and sha256(path.read_bytes()) == file.sha256
+    return path.is_file() and sha256(read_stored(path)) == file.sha256
 
 
 def checked_bytes(root: Path, file: StoredFile) -> bytes:
     path = root / file.path
-    data = path.read_bytes() if path.is_file() else None
+    data = read_stored(path) if path.is_file() else None
     if data is None or sha256(data) != file.sha256:
         state = "is missing" if data is None else "has changed since it was written"
         raise InputError(f"{path} {state}. Run `capcurve repair`, or restore it from a backup.")
@@ -166,7 +167,7 @@ class Store:
         if checksum is None:
             return contract(table).empty()
         path = self.root / part_path(table, part, checksum)
-        if not path.is_file() or not sha256(data := path.read_bytes()).startswith(checksum):
+        if not path.is_file() or not sha256(data := read_stored(path)).startswith(checksum):
             raise InputError(f"{path} is missing or damaged.")
         return contract(table).to_frame(pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read())
 

@@ -15,6 +15,7 @@ from capcurve.sources.reading import Reading
 from capcurve.store.catalog import Catalog, Import, Source
 from capcurve.store.merge import credited_ids
 from capcurve.store.reader import Store, is_intact
+from capcurve.store.sharing import read_stored
 from capcurve.store.writer import HOURLY_TABLES, Writer, parts_of
 
 # A table's name, and a month or "all".
@@ -80,7 +81,7 @@ def flat(parts: dict[str, list[str]]) -> set[Part]:
 def reread(store: Store, source: Source, options: type[ReadOptions] = ReadOptions) -> Reading:
     if not is_intact(store.root, source.raw_file):
         raise InputError(f"The store's copy is lost. Import it again from {source.origin}, then run this again.")
-    data = (store.root / source.raw_path).read_bytes()
+    data = read_stored(store.root / source.raw_path)
     try:
         return read_file(source.kind, source.file_name, data, options.model_validate_json(source.options))
     except ValueError as error:

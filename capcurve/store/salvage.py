@@ -36,6 +36,7 @@ from capcurve.store.catalog import (
 )
 from capcurve.store.merge import credited_ids
 from capcurve.store.replay import kinds_of
+from capcurve.store.sharing import read_stored
 
 
 def _query(root: Path, sql: str, values: list[str]) -> pa.Table | None:
@@ -80,7 +81,7 @@ def _records(root: Path, table: str) -> list[dict[str, Any]]:
 
 def _file(root: Path, path: Path) -> StoredFile:
     """No checksum fits a file that is plainly cut, so it is then repaired like any other."""
-    data, name = path.read_bytes(), path.relative_to(root).as_posix()
+    data, name = read_stored(path), path.relative_to(root).as_posix()
     try:
         rows = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).metadata.num_rows if path.suffix == ".parquet" else 0
     except (pa.ArrowException, OSError):
@@ -121,7 +122,7 @@ def _find_tables(root: Path, catalog: Catalog) -> None:
         for path in sorted(root.glob(f"tables/{table.name}/*.*.parquet"), key=lambda path: -path.stat().st_mtime_ns):
             (part, start, _), file = path.name.split("."), _file(root, path)
             if file.sha256.startswith(start):
-                rows = table.to_frame(pyarrow.parquet.ParquetFile(pa.BufferReader(path.read_bytes())).read())
+                rows = table.to_frame(pyarrow.parquet.ParquetFile(pa.BufferReader(read_stored(path))).read())
                 if credited_ids(table, rows, table.measures) - catalog.sources.keys():
                     raise InputError(
                         f"{root / CATALOG_FILE} cannot be recovered: the DuckDB file is older than {file.path}, "
@@ -149,7 +150,7 @@ def _find_set(root: Path, catalog: Catalog, row: dict[str, Any]) -> None:
         return list(dict.fromkeys(found[0].to_pylist())) if found else []
 
     try:
-        version = json.loads((root / folder / PARAMETERS_FILE).read_bytes()).get("version", FIRST_VERSION)
+        version = json.loads(read_stored(root / folder / PARAMETERS_FILE)).get("version", FIRST_VERSION)
     except (OSError, ValueError):
         version, files[PARAMETERS_FILE].sha256 = row.get("version", FIRST_VERSION), ""
     why, withdrawn_at = row.get("withdrawn_why"), row.get("withdrawn_at_utc", datetime.now(UTC))

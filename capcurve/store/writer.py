@@ -34,6 +34,7 @@ from capcurve.store.catalog import (
 )
 from capcurve.store.merge import credited_ids, merge, with_hours_from_intervals
 from capcurve.store.reader import PublishedSet, Store, is_intact, part_path
+from capcurve.store.sharing import FileInUse, read_stored
 from capcurve.store.staleness import judge_sets
 
 log = logging.getLogger(__name__)
@@ -51,9 +52,12 @@ def holding(root: Path) -> Iterator[None]:
         with _locked(root):
             yield
     except OSError as error:
+        remedy = "Free some space or mend the permissions"
+        if isinstance(error, PermissionError):
+            remedy = f"Close {error.filename2 or error.filename or 'it'} in other programs, or mend the permissions"
         raise InputError(
             f"The store {root} cannot be written: {error.strerror or error}. It is as its last commit left it. "
-            "Free some space or mend the permissions, then run this again."
+            f"{remedy}, then run this again."
         ) from error
 
 
@@ -79,7 +83,7 @@ def writing(root: Path, *, trial: bool = False) -> Iterator[Writer]:
             yield writer
         except Exception:
             # The first error is the one to report. The next run finishes what this leaves.
-            with suppress(OSError, InputError):
+            with suppress(OSError, InputError, FileInUse):
                 _finish(root, head_start)
             raise
         else:
@@ -106,17 +110,19 @@ def _locked(root: Path) -> Iterator[None]:
 def _finish(root: Path, head_start: database.HeadStart) -> None:
     """Copy the committed catalog, remove what it does not name, and bring the database up to it."""
     catalog, copy = read_catalog(root), root / CATALOG_COPY
-    if catalog and (data := (root / CATALOG_FILE).read_bytes()) != (copy.is_file() and copy.read_bytes()):
+    if catalog and (data := read_stored(root / CATALOG_FILE)) != (copy.is_file() and read_stored(copy)):
         write_atomically(root, copy, data)
     kept = {file.path for parts in (catalog.tables if catalog else {}).values() for file in parts.values()}
     for folder in root.glob("tables/*/"):
         for name in os.listdir(folder):  # noqa: PTH208 (a Path for each of hundreds of months is slow)
             if _PART_NAME.fullmatch(name) and f"tables/{folder.name}/{name}" not in kept:
-                (folder / name).unlink()
+                # One that another program has open stays until a later run.
+                with suppress(PermissionError):
+                    (folder / name).unlink()
     try:
         if catalog:
             database.refresh(root, catalog, head_start)
-    except InputError as damage:
+    except (InputError, FileInUse) as damage:
         log.warning("%s still shows an earlier state. %s", database.DATABASE_FILE, damage)
     finally:
         head_start.wait()
