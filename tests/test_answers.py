@@ -142,8 +142,9 @@ def test_users_text_stays_text_in_spreadsheets(world, tmp_path):
 
 def in_browser(path):
     """The page's text, its charts' titles and its PDF, once it has drawn without error or any request."""
+    chromium = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium", "chromium-browser", "google-chrome"))
+        browser = playwright.chromium.launch(executable_path=chromium)
         page, trouble = browser.new_context(offline=True).new_page(), []
         for event in ("pageerror", "dialog", "console"):
             page.on(event, lambda what: trouble.append(str(what)))
@@ -255,8 +256,6 @@ def test_a_sweep_agrees_with_single_runs_and_publishes_nothing(world, write, cli
     assert own["summer_reference_point_usd_per_kw_month"] == pytest.approx(expected)
     assert capcurve.sql("from parameter_sets", store=store).equals(before)
     assert len(capcurve.sql(f"from sweep_results where sweep_id = '{found.id}'", store=store)) == 6
-    text, charts, _ = in_browser(found.report)
-    assert "J (NYC)" in text and charts == ["Zone J (NYC)"]
 
     idle = cli(
         "sweep", "2020/21", "--locality", "NYC", "--vary", "finance.fixed_om_usd_per_kw_year=20,17", "--store", store
@@ -264,6 +263,8 @@ def test_a_sweep_agrees_with_single_runs_and_publishes_nothing(world, write, cli
     assert idle.status == 2 and "would change nothing" in idle.err
     varied = cli("sweep", "2020/21", "--vary", "zone=J", "--vary", "thermal.dual_fuel=true,false", "--store", store)
     assert "Net EAS, $/kW-year" in varied.out and "Gross CONE does not change with thermal.dual_fuel" in varied.out
+    text, charts, _ = in_browser(found.report)
+    assert "J (NYC)" in text and charts == ["Zone J (NYC)"]
 
 
 def test_a_levelized_cost_can_be_swept_published_explained_and_verified(tmp_path, write):

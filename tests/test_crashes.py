@@ -1,7 +1,6 @@
 """Kills, interruptions, a full disk, and other programs on the same store."""
 
 import json
-import os
 import random
 import shutil
 import subprocess
@@ -35,7 +34,6 @@ def state(store):
     )
 
 
-@pytest.mark.skipif(os.name == "nt", reason="it forks, which Windows cannot")
 @pytest.mark.long
 def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write, on_our_server):
     scenario, before = write("s.toml", SCENARIO), tmp_path / "before"

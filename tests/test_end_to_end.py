@@ -23,11 +23,13 @@ def run(*command, **keywords):
     return done
 
 
-@pytest.mark.skipif(os.name == "nt", reason="it runs make")
 @pytest.mark.long
 def test_the_real_run_needs_no_fill_and_an_older_window_does(data, tmp_path, cli):
     store, tools = tmp_path / "store", Path(sys.executable).parent
-    run("make", "-o", "env", "real-data", f"STORE={store}", f"DATA={data}", f"BIN={tools}", cwd=ROOT)
+    if shutil.which("make"):
+        run("make", "-o", "env", "real-data", f"STORE={store}", f"DATA={data}", f"BIN={tools}", cwd=ROOT)
+    else:
+        run(sys.executable, "benchmarks/real_store.py", data, store, cwd=ROOT)
     parameters = capcurve.update("2020/21", scenario=ROOT / "data/examples/real-2020-21.toml", store=store).parameters
     assert (parameters.basis, list(parameters.localities)) == ("indicative", ["NYC", "LI"])
     subjects = " ".join(substitution.subject for substitution in parameters.substitutions)
@@ -102,7 +104,6 @@ def test_git_installs_what_the_wheel_does_under_one_name(installed):
 
 
 @pytest.mark.install
-@pytest.mark.skipif(os.name == "nt", reason="Windows takes the user's cache folder from no variable")
 @pytest.mark.long
 def test_a_read_only_install_runs_the_demo_and_keeps_its_compiled_code(installed, tmp_path, cli, monkeypatch):
     # Permissions do not stop root. A file in the place of each cache folder stops anyone.
@@ -125,7 +126,9 @@ def test_a_read_only_install_runs_the_demo_and_keeps_its_compiled_code(installed
     # The demo compiled the battery's loops. Numba now says where it finds them, and whether it compiles any.
     call = [EXAMPLES / "battery.toml", "--zone", "J", "--day-ahead", EXAMPLES / "prices.csv"]
     said = run(program, "net-eas", *call, cwd=tmp_path, env=env | {"NUMBA_DEBUG_CACHE": "1"}).stdout
-    assert f"data loaded from '{tmp_path / 'home'}" in said and "saved" not in said
+    assert "data loaded from" in said and "saved" not in said
+    # Windows takes the user's cache folder from no variable.
+    assert os.name == "nt" or f"data loaded from '{tmp_path / 'home'}" in said
 
 
 def test_a_python_program_sees_warnings_and_no_tracebacks(tmp_path):
