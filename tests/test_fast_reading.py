@@ -11,7 +11,7 @@ from support import LBMP_HEADER, zipped
 from capcurve import InputError
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.files import read_file
-from capcurve.sources.nyiso import datasets as nyiso
+from capcurve.sources.nyiso import market_files as nyiso
 from capcurve.sources.parse import grids
 
 PLACES = ("H Q", "LONGIL", "CAPITL")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from capcurve.contracts import Contract, contract
 from capcurve.errors import InputError, did_you_mean
+from capcurve.sources.files import kinds_of
 from capcurve.sources.nyiso.datasets import dataset_in_name
 from capcurve.store.atomic import set_aside, sha256
 from capcurve.store.catalog import Catalog, Source
@@ -19,7 +20,6 @@ from capcurve.store.replay import (
     Part,
     Replay,
     flat,
-    kinds_of,
     parts_read,
     readings,
     reread,

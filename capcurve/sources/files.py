@@ -10,6 +10,7 @@ from capcurve.errors import InputError, did_you_mean
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.nyiso import datasets as nyiso
 from capcurve.sources.nyiso import gold_book, icap_report
+from capcurve.sources.nyiso.market_files import read_nyiso, read_renamed
 from capcurve.sources.parse import time_columns
 from capcurve.sources.parse.layout import open_dated, open_table
 from capcurve.sources.parse.table import Field, Table
@@ -46,6 +47,20 @@ _OTHERS: dict[str, _Reader] = {
     "factors": (market_facts.read_accreditation_factors, [market_facts.LOCALITY]),
 }
 KINDS = (*ZONAL_KINDS, *_DATED, *_OTHERS, "indices", "postings")
+# The tables of kinds that are not named for theirs. It narrows the search in a store that recorded no imports.
+_KINDS_OF = {
+    **dict.fromkeys(("lbmp_hourly", "lbmp_intervals"), ("prices",)),
+    **dict.fromkeys(("reserve_prices_hourly", "reserve_prices_intervals"), ("reserves",)),
+    # An ICAP Market Report has both.
+    **dict.fromkeys(("available_icap", "auction_prices"), ("icap", "auction")),
+    "emission_prices": ("emissions",),
+    "peak_load_forecasts": ("peaks",),
+}
+
+
+def kinds_of(table: str) -> Sequence[str]:
+    """The kinds of file that can have rows for a table."""
+    return _KINDS_OF.get(table) or [kind for kind in KINDS if kind in table.split("_")] or KINDS
 
 
 def require_kind(kind: str) -> None:
@@ -75,7 +90,7 @@ def _read(kind: str, name: str, data: bytes, options: ReadOptions) -> Reading:
                 f"{m or ''} {k}".strip() for m, k in ((options.market, kind), (dataset.market, dataset.kind))
             )
             raise InputError(f"{name} is NYISO's {dataset.name}, which holds {holds}, not {asked}. Check the file.")
-        return nyiso.read_nyiso(name, data, dataset, options)
+        return read_nyiso(name, data, dataset, options)
     if kind in ("icap", "auction") and (sheets := icap_report.report_sheets(name, data, options)):
         return icap_report.read_report(name, sheets, options, need_icap=kind == "icap")
     if kind == "indices":
@@ -86,7 +101,7 @@ def _read(kind: str, name: str, data: bytes, options: ReadOptions) -> Reading:
         return printed
     if kind in ZONAL_KINDS:
         table = open_dated(name, data, options, time_columns.ANCHORS)
-        return nyiso.read_renamed(table, kind) or zonal.read_zonal(table, kind)
+        return read_renamed(table, kind) or zonal.read_zonal(table, kind)
     reader, anchors = {**_DATED, **_OTHERS}[kind]
     return reader((open_dated if kind in _DATED else open_table)(name, data, options, anchors))
 

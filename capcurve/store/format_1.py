@@ -15,6 +15,7 @@ from capcurve.contracts import INTERVAL_TABLES, contract
 from capcurve.errors import InputError
 from capcurve.results import FIRST_VERSION, Note, note
 from capcurve.store.catalog import FORMAT, Source
+from capcurve.store.merge import hours_with_sources, parts_of
 from capcurve.store.reader import Store, checked_bytes, is_intact
 
 if TYPE_CHECKING:
@@ -69,8 +70,6 @@ def _intact(store: Store, name: str, part: str) -> bool:
 
 def _candidates(writer: Writer, reread: Reread) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """By table and part, rows that may have given values and lost the credit. Later ones win."""
-    from capcurve.store.merge import hours_with_sources
-    from capcurve.store.writer import parts_of
 
     for source_id, source in writer.catalog.sources.items():
         if source.kind in ("reserves", "resources") and source.state == "superseded":

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from capcurve.contracts import Contract
+from capcurve.contracts import Contract, contract
 from capcurve.model.calendar import clock_time
 from capcurve.model.intervals import SECONDS_PER_HOUR, hourly_means
 
@@ -158,3 +158,16 @@ def _zone_hours(rows: pd.DataFrame, zone_numbers: np.ndarray) -> np.ndarray:
     """One number for each zone and hour."""
     hours = rows["interval_start_utc"].to_numpy("datetime64[us]").view(np.int64) // (SECONDS_PER_HOUR * 10**6)
     return np.asarray(zone_numbers * 2**32 + hours)
+
+
+def parts_of(name: str, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    if not contract(name).by_month:
+        yield "all", rows
+        return
+    days = rows["market_date"].to_numpy()
+    if len(days) and (first := days.min().astype("datetime64[M]")) == days.max().astype("datetime64[M]"):
+        yield str(first), rows
+        return
+    distinct, numbers = np.unique(days.astype("datetime64[M]"), return_inverse=True)
+    for number, group in rows.groupby(numbers):
+        yield str(distinct[number]), group

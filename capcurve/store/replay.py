@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 import pandas as pd
@@ -10,33 +10,18 @@ import pandas as pd
 from capcurve.contracts import INTERVAL_TABLES, contract
 from capcurve.errors import InputError
 from capcurve.rules.read_options import FirstReleaseOptions, ReadOptions
-from capcurve.sources.files import KINDS, read_file
+from capcurve.sources.files import kinds_of, read_file
 from capcurve.sources.reading import Reading
 from capcurve.store.catalog import Catalog, Import, Source
-from capcurve.store.merge import credited_ids
+from capcurve.store.merge import credited_ids, parts_of
 from capcurve.store.reader import Store, is_intact
 from capcurve.store.sharing import read_stored
-from capcurve.store.writer import HOURLY_TABLES, Writer, parts_of
+from capcurve.store.writer import HOURLY_TABLES, Writer
 
 # A table's name, and a month or "all".
 Part = tuple[str, str]
-
-# The tables of kinds that are not named for theirs. It narrows the search in a store that recorded no imports.
-_KINDS_OF = {
-    **dict.fromkeys(("lbmp_hourly", "lbmp_intervals"), ("prices",)),
-    **dict.fromkeys(("reserve_prices_hourly", "reserve_prices_intervals"), ("reserves",)),
-    # An ICAP Market Report has both.
-    **dict.fromkeys(("available_icap", "auction_prices"), ("icap", "auction")),
-    "emission_prices": ("emissions",),
-    "peak_load_forecasts": ("peaks",),
-}
 # The kinds that FirstReleaseOptions read otherwise.
 _CHANGED_KINDS = ("fuel", "events", "resources")
-
-
-def kinds_of(table: str) -> Sequence[str]:
-    """The kinds of file that can have rows for a table."""
-    return _KINDS_OF.get(table) or [kind for kind in KINDS if kind in table.split("_")] or KINDS
 
 
 class Replay(Writer):

@@ -18,6 +18,7 @@ from capcurve.contracts import as_frame, contract, contracts
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
 from capcurve.results import FIRST_VERSION, PARAMETERS_FILE
+from capcurve.sources.files import kinds_of
 from capcurve.store import database
 from capcurve.store.atomic import sha256
 from capcurve.store.catalog import (
@@ -35,7 +36,6 @@ from capcurve.store.catalog import (
     read_catalog,
 )
 from capcurve.store.merge import credited_ids
-from capcurve.store.replay import kinds_of
 from capcurve.store.sharing import read_stored
 
 

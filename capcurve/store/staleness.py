@@ -140,7 +140,7 @@ def _watches(parameters: ParameterSet, drawn: Mapping[str, pd.DataFrame]) -> Ite
 def _watch_old_set(store: Store, entry: SetEntry) -> None:
     """A set from before there were watches. What it read is worked out from what it pinned and the files it lists."""
     # Here, since it loads the readers, which a look-up does not otherwise need.
-    from capcurve.store.replay import kinds_of
+    from capcurve.sources.files import kinds_of
 
     parameters, sources = store.parameters(entry.set_id), store.catalog.sources
     pinned = [Path(name).stem for name in entry.files if name.startswith("inputs/")]

@@ -11,7 +11,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
@@ -32,7 +31,7 @@ from capcurve.store.catalog import (
     read_catalog,
     refuse_newer_format,
 )
-from capcurve.store.merge import credited_ids, merge, with_hours_from_intervals
+from capcurve.store.merge import credited_ids, merge, parts_of, with_hours_from_intervals
 from capcurve.store.reader import PublishedSet, Store, is_intact, part_path
 from capcurve.store.sharing import FileInUse, read_stored
 from capcurve.store.staleness import judge_sets
@@ -194,7 +193,7 @@ class Writer(Store):
         parts = next((each.parts for each in self.catalog.import_order() if each.source_id == source_id), {})
         tables = self.catalog.tables
         if parts is None:
-            from capcurve.store.replay import kinds_of
+            from capcurve.sources.files import kinds_of
 
             parts = {name: list(held) for name, held in tables.items() if source.kind in kinds_of(name)}
         fed = [tables[name][part] for name, names in parts.items() for part in names if part in tables.get(name, {})]
@@ -313,16 +312,3 @@ class Writer(Store):
     def commit(self) -> None:
         judge_sets(lasting := self.lasting())
         write_atomically(self.root, self.root / CATALOG_FILE, lasting.catalog.model_dump_json(indent=1).encode())
-
-
-def parts_of(name: str, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    if not contract(name).by_month:
-        yield "all", rows
-        return
-    days = rows["market_date"].to_numpy()
-    if len(days) and (first := days.min().astype("datetime64[M]")) == days.max().astype("datetime64[M]"):
-        yield str(first), rows
-        return
-    distinct, numbers = np.unique(days.astype("datetime64[M]"), return_inverse=True)
-    for number, group in rows.groupby(numbers):
-        yield str(distinct[number]), group

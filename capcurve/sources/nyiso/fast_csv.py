@@ -1,6 +1,6 @@
 """A fast path for NYISO's files as they nearly always are: whole days in a row, the same places at every stamp.
 
-It reports nothing. On anything else it gives None, and the tolerant reader in datasets.py reads the file or says
+It reports nothing. On anything else it gives None, and the tolerant reader in market_rows.py reads the file or says
 what is wrong with it. Where both read a file, they give the same rows.
 """
 
