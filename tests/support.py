@@ -1,6 +1,8 @@
 """Made-up inputs that the tests share."""
 
 import io
+import os
+import subprocess
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +21,8 @@ from capcurve.sources.files import read_file
 from capcurve.store.writer import writing
 
 ROOT = Path(__file__).resolve().parent.parent
+# A console or group of a process's own, so that the tests do not get its Ctrl-C too.
+APART = {"creationflags": subprocess.CREATE_NO_WINDOW} if os.name == "nt" else {"start_new_session": True}
 EXAMPLES = ROOT / "data" / "examples"
 LBMP_HEADER = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)\n"
 

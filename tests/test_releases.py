@@ -12,6 +12,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 import pytest
+from capcurve.flows.runtime import prefect_session
 from forecasting import SHARE, forecast_tables
 from support import ROOT, small_tables
 
@@ -44,8 +45,8 @@ def run(*command, **keywords):
     return done.stdout
 
 
-def program(action, folder, site=None):
-    environment = os.environ | ({"PYTHONPATH": str(site)} if site else {})
+def program(action, folder, site=None, **variables):
+    environment = os.environ | variables | ({"PYTHONPATH": str(site)} if site else {})
     found = json.loads(run(sys.executable, "-P", ROOT / "tests/released_program.py", action, folder, env=environment))
     origin = Path(found.pop("from"))
     assert origin.is_relative_to(site) if site else origin == Path(capcurve.__file__)
@@ -106,7 +107,11 @@ def release(request, tmp_path_factory):
     settings = shutil.copytree(source / "data/examples/pricing", folder / "pricing") / "system.toml"
     settings.write_text(settings.read_text("utf-8").replace('"synthetic"', '"illustrative"'))
 
-    printed = program("write", folder, site)
+    # On Windows the first release cannot start a server of its own.
+    with prefect_session():
+        from prefect.settings import PREFECT_API_URL
+
+        printed = program("write", folder, site, PREFECT_API_URL=PREFECT_API_URL.value())
     shutil.copytree(folder / "store", folder / "as written")
     return Release(source, folder, printed, program("read", folder, site), program("read", folder))
 

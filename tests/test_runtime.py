@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.compute
 import pytest
-from support import WHOLE_HOURS, lbmp_day
+from support import APART, WHOLE_HOURS, lbmp_day
 
 from capcurve.config import environment
 from capcurve.synthetic.market import market_year
@@ -56,9 +56,7 @@ def test_a_temporary_server_leaves_nothing_behind(killed):
 
 @pytest.mark.prefect
 def test_ctrl_c_is_kept_from_the_server():
-    # A console or group of its own, so that these tests do not get it too.
-    apart = {"creationflags": subprocess.CREATE_NO_WINDOW} if os.name == "nt" else {"start_new_session": True}
-    parent, _ = parent_of_a_server(**apart)
+    parent, _ = parent_of_a_server(**APART)
     assert parent.communicate("Ctrl-C\n")[0] == "it runs\n"
 
 

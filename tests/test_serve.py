@@ -13,7 +13,7 @@ import httpx
 import pytest
 from capcurve.flows.alerts import message
 from capcurve.flows.runtime import prefect_session
-from support import ROOT
+from support import APART, ROOT
 
 import capcurve
 from capcurve.ingest import pulls
@@ -41,6 +41,21 @@ def eventually(look):
     raise AssertionError("it never happened")
 
 
+def press_ctrl_c(process):
+    if os.name != "nt":
+        process.send_signal(signal.SIGINT)
+        return
+    # Only a process on the same console can send it, and it goes to all that are there.
+    keys = f"""
+from ctypes import windll
+windll.kernel32.FreeConsole()
+assert windll.kernel32.AttachConsole({process.pid})
+windll.kernel32.SetConsoleCtrlHandler(None, True)
+assert windll.kernel32.GenerateConsoleCtrlEvent(0, 0)
+"""
+    subprocess.run([sys.executable, "-c", keys], check=True)
+
+
 @pytest.mark.prefect
 @pytest.mark.long
 def test_a_deployment_on_a_real_server_publishes_a_set(small_store, write, tmp_path, site):
@@ -52,7 +67,7 @@ def test_a_deployment_on_a_real_server_publishes_a_set(small_store, write, tmp_p
     env = os.environ | {"CAPCURVE_OFFLINE": "1", "CAPCURVE_WEBHOOK": f"{site.url}/hook", "HTTP_PROXY": site.url}
     with (
         (tmp_path / "log").open("w") as log,
-        subprocess.Popen(command, stderr=log, stdout=log, cwd=tmp_path, env=env) as serving,
+        subprocess.Popen(command, stderr=log, stdout=log, cwd=tmp_path, env=env, **APART) as serving,
     ):
         try:
             url = eventually(lambda: re.search(r"Serving on (\S+):", (tmp_path / "log").read_text()))[1]
@@ -122,8 +137,7 @@ def test_a_deployment_on_a_real_server_publishes_a_set(small_store, write, tmp_p
             eventually(lambda: "webhook could not be told" in (tmp_path / "log").read_text())
             eventually(lambda: "ended as Failed" in (tmp_path / "log").read_text())
         finally:
-            # Windows can send Ctrl-C only to a whole console, which would include these tests.
-            serving.terminate() if os.name == "nt" else serving.send_signal(signal.SIGINT)
+            press_ctrl_c(serving)
     said = (tmp_path / "log").read_text()
     assert "Traceback" not in said and not re.search(r"\wWarning", said)
     assert "Before the update of" in said.partition("Serving on")[0]
