@@ -64,7 +64,7 @@ def test_a_sample_depends_on_its_seed_alone(tmp_path):
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """Two environments: one installed from a wheel, and one from a Git address. Their source is gone."""
+    """Two environments: one installed from a wheel, and one from a Git address. Their source has moved."""
     folder = tmp_path_factory.mktemp("installed")
     source = folder / "source"
     for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
@@ -82,7 +82,8 @@ def installed(tmp_path_factory):
         (packages(folder / way) / "libraries.pth").write_text(site.getsitepackages()[-1 if os.name == "nt" else 0])
         alone = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", "--no-compile"]
         run(folder / way / SCRIPTS / "python", "-m", "pip", "install", *alone, target, cwd=folder)
-    shutil.rmtree(source)
+    # Windows refuses to delete the read-only files that Git makes.
+    source.rename(folder / "moved")
     return folder
 
 
