@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -95,6 +96,16 @@ def test_import_sql_and_status_find_the_store_three_ways(cli, tmp_path, monkeypa
     assert cli("sql", "select '=1+1' as text, -1 as number", "--csv").out == "text,number\n'=1+1,-1\n"
     status = cli("status", "2017/18", "--locality", "NYCA").out
     assert "2013-09  2016-08" in status and "2017/18 still lacks" in status
+
+
+def test_output_in_a_windows_code_page_loses_no_character(small_store):
+    command = [sys.executable, "-m", "capcurve", "sql", "select 'é' || chr(8722) || '5' as text", "--csv"]
+    env = os.environ | {"PYTHONIOENCODING": "cp1252", "CAPCURVE_STORE": str(small_store)}
+    # The code page has é, and lacks the minus sign.
+    assert subprocess.run(command, capture_output=True, env=env, check=True).stdout.split() == [
+        b"text",
+        b"\xe9\\u22125",
+    ]
 
 
 def test_calculators_load_neither_prefect_nor_great_expectations():

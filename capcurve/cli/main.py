@@ -115,7 +115,8 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            # Windows redirects output in a code page, where a "?" could stand for a minus sign.
+            stream.reconfigure(errors="backslashreplace")
     if "pyarrow" not in sys.modules and sys.platform == "linux":
         # Arrow's own allocator keeps what numpy could use next, which adds hundreds of megabytes to an update.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
