@@ -1,9 +1,11 @@
+import ctypes
 import gc
 import io
 import ipaddress
 import json
 import logging
 import os
+import runpy
 import shutil
 import socket
 from contextlib import redirect_stderr, redirect_stdout
@@ -113,6 +115,14 @@ def on_our_server():
         from prefect.settings import PREFECT_API_URL
 
         return os.environ | {"PREFECT_API_URL": PREFECT_API_URL.value()}
+
+
+@pytest.fixture
+def dask_clock(monkeypatch):
+    """Under Wine, a clock that Dask can start on, here and in the processes that a test starts."""
+    if os.name == "nt" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+        runpy.run_path(str(ROOT / "tests/wine/sitecustomize.py"))
+        monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests/wine"), prepend=os.pathsep)
 
 
 @dataclass

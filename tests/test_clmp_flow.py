@@ -48,7 +48,7 @@ def test_the_report_in_a_browser(priced):
     assert stamp in priced[1].report.read_text("utf-8")
 
 
-def test_a_dask_cluster_gives_the_same_study(priced, cli):
+def test_a_dask_cluster_gives_the_same_study(priced, cli, dask_clock):
     from distributed import LocalCluster
 
     store, study = priced

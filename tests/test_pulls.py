@@ -212,7 +212,7 @@ def test_a_failure_reaches_the_webhook_and_its_address_reaches_no_log(site, stor
 
 
 @pytest.mark.long
-def test_a_dask_cluster_gives_the_same_results(site, data, tmp_path, small_store):
+def test_a_dask_cluster_gives_the_same_results(site, data, tmp_path, small_store, dask_clock):
     from distributed import Client, LocalCluster
 
     months = {"datasets": "damlbmp,realtime", "source": data / "prices/nyiso"}
