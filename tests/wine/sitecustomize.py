@@ -1,4 +1,4 @@
-"""Gives Dask the clock of Windows. Before Python 3.13 it waits for five equal readings, and Wine's are never equal."""
+"""Gives Dask the clock of Windows. Before Python 3.13 it waits for five equal readings, and Wine's is too fine."""
 
 import sys
 import time
