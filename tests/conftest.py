@@ -7,6 +7,7 @@ import logging
 import os
 import runpy
 import shutil
+import signal
 import socket
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -42,6 +43,8 @@ os.environ["CAPCURVE_OFFLINE"] = "1"
 
 def pytest_configure(config):
     config.option.loadscopereorder = False
+    # A shell's background job ignores Ctrl-C, and so would the processes that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():
