@@ -41,7 +41,7 @@ real-data: env
 real: real-update real-forecast real-pricing
 
 real-update: real-data
-	$(BIN)/python benchmarks/real_sets.py "$(DATA)" "$(STORE)"
+	$(BIN)/python benchmarks/real_sets.py "$(STORE)"
 
 real-forecast: real-data
 	$(BIN)/python benchmarks/forecast_backtest.py "$(DATA)" "$(STORE)" --short
@@ -52,6 +52,7 @@ real-pricing: env
 # The model beside NYISO's published figures; docs/verification.md holds the output.
 compare: real-data
 	@$(BIN)/python benchmarks/posted_net_eas.py "$(DATA)" "$(STORE)"
+	@$(BIN)/python benchmarks/reserve_stand_in.py "$(DATA)"
 	@$(BIN)/python benchmarks/real_time_gain.py "$(DATA)" "$(STORE)"
 	@$(BIN)/python benchmarks/battery_parameters.py "$(DATA)"
 	@$(BIN)/python benchmarks/june_2016.py "$(DATA)" "$(STORE)"

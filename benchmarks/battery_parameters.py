@@ -3,7 +3,8 @@
 Usage: python benchmarks/battery_parameters.py DATA
 
 The score is what real time adds to the day-ahead schedule, in $/kW-year: the mean of that on hourly prices and that on
-5-minute ones. Real-time reserve prices are real. The day-ahead stand-in has only 2019's data while choosing.
+5-minute ones. Real-time reserve prices are real.
+While choosing, the day-ahead stand-in rests on 2019 alone, but in zone F.
 """
 
 from __future__ import annotations
@@ -14,7 +15,8 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
-from real_prices import FIVE_MINUTE_YEAR, YEARS, market, september_years
+from real_market import market
+from real_prices import FIVE_MINUTE_YEAR, YEARS, september_years
 
 from capcurve.model.calendar import Window
 from capcurve.model.curve import KW_PER_MW
@@ -43,16 +45,16 @@ def gain_usd_per_kw_year(values: dict[str, float], cases: list[DispatchPrices]) 
 
 
 def main(data: Path) -> None:
-    def hourly(zone: str, days: Window, stand_in_through: int) -> DispatchPrices:
-        return DispatchPrices(market(data, zone, days, stand_in_through=stand_in_through)[0])
+    def hourly(zone: str, days: Window) -> DispatchPrices:
+        return DispatchPrices(market(data, zone, days)[0])
 
     five_minute_days = Window(date(2011, 9, 1), date(2019, 8, 31))
     before = (
-        [hourly(zone, september_years(years[0], 2020), 2019) for zone, years in YEARS.items()],
-        [DispatchPrices(*market(data, zone, five_minute_days, stand_in_through=2019)) for zone in "JK"],
+        [hourly(zone, september_years(years[0], 2020)) for zone, years in YEARS.items()],
+        [DispatchPrices(*market(data, zone, five_minute_days)) for zone in "JK"],
     )
     after = (
-        [hourly(zone, september_years(2021, 2023), 2024) for zone in "FJ"],
+        [hourly(zone, september_years(2021, 2023)) for zone in "FJ"],
         [DispatchPrices(*market(data, zone, FIVE_MINUTE_YEAR)) for zone in "FJK"],
     )
     grid = [dict(zip(GRID, values, strict=True)) for values in product(*GRID.values())]

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import pandas as pd
-from real_prices import plant_market
+from real_market import plant_market
 
 from capcurve.model.calendar import CapabilityYear, Window
 from capcurve.model.dispatch.plant import Plant

@@ -10,7 +10,7 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-from real_prices import plant_market
+from real_market import plant_market
 
 from capcurve.contracts import posted
 from capcurve.model.calendar import CapabilityYear, Window

@@ -6,15 +6,15 @@ Usage: python benchmarks/posted_net_eas.py DATA STORE
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 from june_2016 import dispatch, draft_net_eas
-from real_prices import FIVE_MINUTE_YEAR, held_day_ahead_reserves, plant_market
+from real_market import plant_market
+from real_prices import FIVE_MINUTE_YEAR
 
-from capcurve.model.calendar import CapabilityYear, Window, clock_time
+from capcurve.model.calendar import CapabilityYear, clock_time
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.dispatch.net_eas import net_eas_totals
 from capcurve.model.dispatch.outcome import DispatchPrices
@@ -37,7 +37,7 @@ class Case:
     zone: str
     plan: NetEasPlan
     hourly: pd.DataFrame
-    intervals: pd.DataFrame
+    intervals: pd.DataFrame | None
     escalation: float
     posted: float
 
@@ -66,9 +66,10 @@ def case(data: Path, store: Store, name: str, locality: str) -> Case:
 
 def beside_postings(data: Path, store: Store, batteries: list[Case], turbines: list[Case]) -> str:
     rows = [(f"{c.year}, {c.zone}, {c.plan.plant.kind}", c.posted, c.both_ways()) for c in (*batteries, *turbines)]
-    (_, then_posted, then), (_, now_posted, now) = rows[-2:]
-    anchored = (then_posted + now[0] - then[0], then_posted + now[1] - then[1])
-    rows.append(("2024/25, J, anchored on 2023/24", now_posted, anchored))
+    for before, after in (batteries[-2:], turbines):
+        changes = (now - then for then, now in zip(before.both_ways(), after.both_ways(), strict=True))
+        anchored = before.posted + next(changes), before.posted + next(changes)
+        rows.append((f"{after.year}, J, anchored on {before.year}", after.posted, anchored))
     for zone in "JK":
         at_zero, stood_in = (dispatch(data, store, zone, stand_in=each).usd_per_kw / 3 for each in (False, True))
         rows.append((f"June 2016 draft, {zone}, thermal", draft_net_eas(zone), (at_zero, stood_in)))
@@ -90,20 +91,15 @@ def missing_inputs(data: Path, store: Store, batteries: list[Case], turbines: li
             "Day-ahead reserves: the stand-in, against zero": base - at_zero,
             "LOE-AFs: those of June 2016, against none": each.net_eas(loe_af=loe_af) - base,
         }
-        if zone == "J":
-            hourly, _ = plant_market(data, store, zone, Window(date(2019, 1, 1), date(2019, 8, 14)), plant)
-            real = hourly.assign(**{RESERVE: held_day_ahead_reserves(data, zone, plant.reserve_product)})
-            name = "Day-ahead reserves: real, against the stand-in, 1 January to 14 August 2019 ($/kW)"
-            sizes[name] = each.usd_per_kw(real) - each.usd_per_kw(hourly)
         if plant.trades_intervals:
             hourly, intervals = plant_market(data, store, zone, FIVE_MINUTE_YEAR, plant)
             more = each.usd_per_kw(hourly, intervals) - each.usd_per_kw(hourly)
             sizes["5-minute prices, against hourly, March 2024 to February 2025"] = more
-            sizes["5-minute prices: the six months that the window holds, against none"] = base - (
-                figures.per_kw_year(
-                    each.plan, net_eas_totals(plant, DispatchPrices(each.hourly)), each.escalation
-                ).value
+            sizes["5-minute prices: the months that the window holds, against none"] = (
+                base - replace(each, intervals=None).net_eas()
             )
+            without = replace(each.plan, plant=plant.model_copy(update={"charging_sells_reserve": False}))
+            sizes["Reserve sold while charging, against none"] = base - replace(each, plan=without).net_eas()
         else:
             transco = _scaled_gas(store, each.hourly[GAS], by_year.set_index("year")["transco_z6_ny_usd_per_mmbtu"])
             sizes["Gas: scaled to Transco Zone 6's yearly means, against Henry Hub"] = (
@@ -122,7 +118,7 @@ def _scaled_gas(store: Store, henry_hub: pd.Series, yearly_usd_per_mmbtu: pd.Ser
 
 
 def main(data: Path, store: Store) -> None:
-    batteries = [case(data, store, "2025/26", locality) for locality in ("NYCA", "NYC")]
+    batteries = [case(data, store, *each) for each in (("2025/26", "NYCA"), ("2025/26", "NYC"), ("2026/27", "NYC"))]
     turbines = [case(data, store, year, "NYC") for year in ("2023/24", "2024/25")]
     print(
         beside_postings(data, store, batteries, turbines), missing_inputs(data, store, batteries, turbines), sep="\n\n"

@@ -16,25 +16,26 @@ from pathlib import Path
 import pandas as pd
 from real_prices import (
     HOURLY_TABLES,
-    STAND_IN,
     START,
-    day_ahead_reserves,
-    held_day_ahead_reserves,
     nyiso_files,
     older_lbmp_intervals,
     reserve_intervals,
     september_years,
     within,
 )
+from reserve_stand_in import TRANSCRIBED, day_ahead_reserves
 
 from capcurve.ingest.imports import import_inputs
-from capcurve.model.calendar import CapabilityYear
 from capcurve.rules.read_options import InputFile
 from capcurve.store.writer import writing
 
-# The sets that are published, with their plants' zones and reserve product.
-SETS = {"2020/21": ("JK", "operating_30"), "2025/26": ("FJ", "spin_10")}
-TRANSCRIBED = "a model copied these prices from their source's text, and a wrong digit could have passed its checks"
+# For the sets that are published: the years, by their September, of each zone's reserve product.
+_RESERVES = {
+    "operating_30": {"J": (2016, 2018), "K": (2016, 2018)},
+    "spin_10": {"F": (2021, 2023), "J": (2021, 2024)},
+}
+# By the end of a table's name, why it is a stand-in.
+_STAND_INS = {"transcribed": TRANSCRIBED, "approximate": "each hour is a plain mean of its 5-minute prices"}
 
 
 def _file(kind: str, path: Path, **settings: str) -> InputFile:
@@ -51,23 +52,26 @@ def _extracts(data: Path, folder: Path) -> Iterator[InputFile]:
     # The exact hourly prices begin in 2015. Before that, the forecast's back-test takes its hours from these.
     older = (within(older_lbmp_intervals(data, zone), september_years(2011, 2014)) for zone in "JK")
     yield written("prices", "real_time_5min_2011_2015", older, market="real_time")
-    for year, (zones, product) in SETS.items():
-        days, name = CapabilityYear.parse(year).window(), year.replace("/", "_")
-        real_time = (reserve_intervals(data, zone, product, days) for zone in zones)
-        yield written("reserves", f"real_time_reserves_{name}", real_time, market="real_time")
-        hours = days.hours().difference(held_day_ahead_reserves(data, zones[0], product).index).rename(START)
-        made = (day_ahead_reserves(data, z, product, hours).reset_index(name=product).assign(zone=z) for z in zones)
-        yield written("reserves", f"day_ahead_reserve_stand_in_{name}", made, market="day_ahead", stand_in=STAND_IN)
+    for product, years in _RESERVES.items():
+        days = {zone: september_years(*own) for zone, own in years.items()}
+        real_time = (reserve_intervals(data, zone, product, own) for zone, own in days.items())
+        yield written("reserves", f"real_time_{product}", real_time, market="real_time")
+        day_ahead = pd.concat(
+            day_ahead_reserves(data, zone, product, own.hours()).assign(zone=zone) for zone, own in days.items()
+        )
+        # The real prices of 2019 go in as they are.
+        for number, (why, rows) in enumerate(day_ahead[day_ahead["why"] != ""].groupby("why", sort=False), 1):
+            prices = rows[["zone", "price"]].rename(columns={"price": product}).reset_index(names=START)
+            yield written("reserves", f"day_ahead_{product}_{number}", [prices], market="day_ahead", stand_in=why)
 
 
 def _as_they_are(data: Path) -> Iterator[InputFile]:
     for market, names in HOURLY_TABLES.items():
         for name in names:
-            why = TRANSCRIBED if name.endswith("transcribed") else ""
+            why = _STAND_INS.get(name.rpartition("_")[2], "")
             yield _file("prices", data / f"prices/tables/{name}.parquet", market=market, stand_in=why)
-    # March to August 2024, where the window of 2025/26 ends.
     for dataset in ("damlbmp", "rtlbmp", "realtime"):
-        yield from (_file("prices", file) for file in nyiso_files(data, dataset)[:6])
+        yield from (_file("prices", file) for file in nyiso_files(data, dataset))
     yield _file("reserves", data / "prices/tables/reserves_day_ahead_2019_all.parquet", market="day_ahead")
     gas = {"fuel": "gas", "hub": "Henry Hub", "unit": "usd_per_mmbtu"}
     yield _file("fuel", data / "fuel/henry_hub_daily.csv", dated_by="trade_day", **gas)

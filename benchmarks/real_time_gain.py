@@ -11,7 +11,8 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from real_prices import FIVE_MINUTE_YEAR, YEARS, plant_market, september_years
+from real_market import plant_market
+from real_prices import FIVE_MINUTE_YEAR, YEARS, september_years
 
 from capcurve.model.calendar import CapabilityYear, Window
 from capcurve.model.curve import KW_PER_MW

@@ -77,21 +77,21 @@ def thermal_row(prices: pd.DataFrame) -> Row:
 
 
 def battery_row(price: Floats, reserve_price: Floats) -> Row:
-    """The solver's model is built untimed. It needs no integers, since no price is negative."""
+    """The solver's model is built untimed. It needs no integers, since charging never pays by itself."""
     hours, power_mw, efficiency = len(price), BATTERY.power_mw, BATTERY.round_trip_efficiency
-    assert price.min() >= 0
+    assert (price >= reserve_price).all()
     eye, before, lengths = sparse.eye_array(hours), sparse.eye_array(hours, k=-1), np.ones(hours)
     # Variables: MW in, MW out, MW of reserve and MWh stored.
     blocks = [
         [-efficiency * eye, eye, None, eye - before],
-        [None, eye, eye, None],
-        [None, None, eye, -eye],
-        [None, None, eye, -before],
+        [-eye, eye, eye, None],
+        [-eye, None, eye, -eye],
+        [-eye, None, eye, -before],
     ]
     low, high = np.repeat([0, -np.inf, -np.inf, -np.inf], hours), np.repeat([0, power_mw, 0, 0], hours)
     rows = LinearConstraint(sparse.block_array(blocks, format="csc"), low, high)
     cost = np.concatenate([price, -price, -reserve_price, np.zeros(hours)])
-    bounds = Bounds(0, np.repeat([power_mw, power_mw, power_mw, BATTERY.energy_mwh], hours))
+    bounds = Bounds(0, np.repeat([power_mw, power_mw, 2 * power_mw, BATTERY.energy_mwh], hours))
     ours, theirs = in_turn(
         lambda: best_profit(lengths, price, reserve_price, power_mw, BATTERY.energy_mwh, efficiency, 0.0),
         lambda: milp(cost, constraints=rows, bounds=bounds),
@@ -104,4 +104,4 @@ def battery_row(price: Floats, reserve_price: Floats) -> Row:
 if __name__ == "__main__":
     real = real_prices(Path(sys.argv[1]))
     lbmp, reserve = (np.array(real[f"day_ahead_{product}_usd_per_mwh"]) for product in ("lbmp", "reserve"))
-    print_rows([thermal_row(real), battery_row(lbmp, reserve), battery_row(lbmp, 0 * reserve)])
+    print_rows([thermal_row(real), battery_row(lbmp, np.minimum(reserve, lbmp)), battery_row(lbmp, 0 * reserve)])

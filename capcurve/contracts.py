@@ -77,6 +77,7 @@ class Contract:
     time: str = ""
     by_month: bool = False
     replace: str = "key"
+    outranked_if: str = ""
     query: str = ""
     parameter: str = ""
     public: tuple[str, ...] = ()

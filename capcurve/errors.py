@@ -54,7 +54,7 @@ class Finding:
 
 
 class ValidationFailed(CapcurveError):
-    """The gate refused the run. `findings` are the failures; `run_id` finds them in the store."""
+    """The gate refused the run. `findings` are the failures; `run_id` finds them in the store, if it kept them."""
 
     exit_status = 3
 
@@ -65,10 +65,12 @@ class ValidationFailed(CapcurveError):
 
     def __str__(self) -> str:
         query = f"select * from validation_results where run_id = '{self.run_id}' and not success"
-        lines = ["Validation failed, and nothing was published."]
+        lines = ["Validation failed, and nothing was published." if self.run_id else "Validation failed."]
         for remedy in dict.fromkeys(finding.remedy for finding in self.findings):
             lines += ["", *(f"  - {f.problem}" for f in self.findings if f.remedy == remedy), f"    {remedy}"]
-        return "\n".join([*lines, "", f'See also: capcurve sql "{query}"'])
+        if self.run_id:
+            lines += ["", f'See also: capcurve sql "{query}"']
+        return "\n".join(lines)
 
 
 def require_seed(seed: int) -> None:

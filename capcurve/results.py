@@ -18,6 +18,7 @@ PARAMETERS_FILE, PLAN_FILE, FORECAST_FILE = "parameters.json", "plan.json", "for
 FIRST_VERSION = "0.1.0"
 # Two ways to one figure agree to this share of it.
 SAME_FIGURE = 1e-9
+WITHOUT_WSR = "Winter reference point if NYISO drops the WSR"
 
 
 class _Record(BaseModel):
@@ -157,11 +158,17 @@ class LocalityParameters(_Record):
     # With these, `capcurve.curve` gives the curve before any collar.
     curve_inputs: CurveInputs
     anchor: Anchoring | None = None
+    # In a year whose formula is in doubt: winter's curve if NYISO gives it its own requirement and drops the WSR.
+    winter_without_wsr: SeasonCurve | None = None
     # What must be said beside these prices wherever they are shown.
     caution: str = ""
 
     def season(self, season: Season) -> SeasonCurve:
         return self.summer if season == "summer" else self.winter
+
+    @property
+    def winter_point_without_wsr_text(self) -> str:
+        return f"{self.winter_without_wsr.reference_point_usd_per_kw_month:.2f}" if self.winter_without_wsr else "-"
 
 
 class UsedRule(_Record):
@@ -237,6 +244,8 @@ def _figures_html(title: str, localities: Mapping[str, LocalityParameters]) -> s
     for season in SEASONS:
         points = (p.season(season).reference_point_usd_per_kw_month for p in localities.values())
         lines[f"{season.title()} reference point, $/kW-month"] = [f"{point:.2f}" for point in points]
+    if any(p.winter_without_wsr for p in localities.values()):
+        lines[WITHOUT_WSR] = [p.winter_point_without_wsr_text for p in localities.values()]
     rows = "".join(f"<tr><th>{label}</th><td>{'</td><td>'.join(cells)}</td></tr>" for label, cells in lines.items())
     cautions = "".join(dict.fromkeys(f"<p>{escape(p.caution)}</p>" for p in localities.values() if p.caution))
     return f"<p><b>{escape(title)}</b></p><table>{rows}</table>{cautions}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
 from capcurve.flows.alerts import notify
@@ -11,12 +12,15 @@ from prefect.artifacts import create_markdown_artifact
 
 from capcurve.ingest import pulls
 from capcurve.ingest.imports import Intake
-from capcurve.model.calendar import month_window
+from capcurve.ingest.readiness import folders_to_add
+from capcurve.model.calendar import Window, month_window
 from capcurve.report import markdown
 from capcurve.runs.request import today
 from capcurve.sources.addresses import is_url, load_addresses, require_pull_allowed
-from capcurve.sources.nyiso.folder import datasets_for
+from capcurve.sources.nyiso.folder import ICAP_REPORTS, datasets_for
 from capcurve.store.writer import writing
+
+log = logging.getLogger(__name__)
 
 # A run that was missed is made up by the next ones.
 MONTHS_PULLED = 3
@@ -33,6 +37,30 @@ def backfill(
 ) -> Intake:
     """Pull the months from `first_month` to `last_month`, written like 2024-03."""
     window, names = month_window(first_month, last_month), datasets_for(source, datasets)
+    # NYISO's own sites are expected to have everything.
+    return _pull(store, window, source, names, refresh, asked_for=bool(datasets) or source is None)
+
+
+@flow(name="capcurve-monthly-pull", persist_result=False, on_failure=[notify], on_crashed=[notify])
+def monthly_pull(store: str, source: str | None = None, datasets: list[str] | None = None) -> Intake:
+    """Pull the last whole months again, which also finds their corrections."""
+    window, names = pulls.last_months(today(), MONTHS_PULLED), datasets_for(source, datasets)
+    if ICAP_REPORTS in names:
+        for lack in folders_to_add(today(), source):
+            log.warning("%s", lack)
+    return _pull(store, window, source, names, True, asked_for=bool(datasets) or source is None, is_monthly=True)
+
+
+def _pull(
+    store: str,
+    window: Window,
+    source: str | None,
+    names: list[str],
+    refresh: bool,
+    *,
+    asked_for: bool,
+    is_monthly: bool = False,
+) -> Intake:
     require_pull_allowed(source)
     addresses = load_addresses(source if source and is_url(source) else None)
     with writing(Path(store)) as writer:
@@ -42,19 +70,13 @@ def backfill(
             if source is None:
                 writer.claim(synthetic=False, what="NYISO's data")
             wanted = pulls.wanted_by_backfill(writer, names, window, addresses, refresh)
+            if is_monthly and (days := wanted.get(ICAP_REPORTS)) is not None:
+                wanted[ICAP_REPORTS] = days[[not addresses.icap.lack_of_folder(day.year) for day in days]]
             plan = pulls.plan_remote_pull(writer, wanted, today(), refresh)
         summary = pull(writer, plan, addresses)
         writer.commit()
     create_markdown_artifact(markdown.intake(summary.intake.rows, summary.intake.notes), key="backfill")
     summary.require_good_files()
     summary.require_reachable()
-    # NYISO's own sites are expected to have everything.
-    summary.require_months(window.month_names(), asked_for=bool(datasets) or source is None)
+    summary.require_months(window.month_names(), asked_for=asked_for)
     return summary.intake
-
-
-@flow(name="capcurve-monthly-pull", persist_result=False, on_failure=[notify], on_crashed=[notify])
-def monthly_pull(store: str, source: str | None = None, datasets: list[str] | None = None) -> Intake:
-    """Pull the last whole months again, which also finds their corrections."""
-    first, *_, last = pulls.last_months(today(), MONTHS_PULLED).month_names()
-    return backfill.fn(store, first, last, source, datasets, refresh=True)

@@ -17,10 +17,9 @@ import pytest
 from capcurve.flows.runtime import prefect_session
 from forecasting import add_forecast_inputs
 from hypothesis import HealthCheck, settings
-from support import ROOT, build_small_store
+from support import FLAT_PRICES_PASS, ROOT, build_small_store
 from web import Site
 
-from capcurve.checks.screen import limits
 from capcurve.cli.main import main
 
 settings.register_profile(
@@ -87,18 +86,10 @@ def loopback_only(tmp_path_factory):
         yield
 
 
-@pytest.fixture(autouse=True, scope="session")
-def flat_prices_pass(tmp_path_factory):
-    """Data that can be worked by hand is like no market's, so the gate's limits are lifted, as a user could."""
-    path = tmp_path_factory.mktemp("gate") / "lifted.toml"
-    path.write_text("".join(f"[{code}]\nwarning = inf\nerror = inf\n" for code in limits()))
-    os.environ["CAPCURVE_GATE"] = str(path)
-
-
 @pytest.fixture
-def usual_limits(monkeypatch):
-    """The gate as users have it."""
-    monkeypatch.delenv("CAPCURVE_GATE")
+def flat_prices_pass(monkeypatch):
+    """Prices that can be worked by hand are like no market's, so the checks that say so are lifted, as a user could."""
+    monkeypatch.setenv("CAPCURVE_GATE", FLAT_PRICES_PASS)
 
 
 @pytest.fixture(scope="session")
@@ -171,7 +162,7 @@ def small_store_template(tmp_path_factory):
 
 
 @pytest.fixture
-def small_store(small_store_template, tmp_path):
+def small_store(small_store_template, tmp_path, flat_prices_pass):
     """A store that can publish 2020/21 for NYC, and is simple enough to work out by hand."""
     return Path(shutil.copytree(small_store_template, tmp_path / "store"))
 
@@ -194,7 +185,7 @@ def forecast_template(small_store_template, tmp_path_factory):
 
 
 @pytest.fixture
-def forecast_store(forecast_template, tmp_path):
+def forecast_store(forecast_template, tmp_path, flat_prices_pass):
     return shutil.copytree(forecast_template, tmp_path / "store")
 
 

@@ -6,6 +6,7 @@ import zipfile
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 from support import workbook
 from web import PAGE
@@ -23,10 +24,10 @@ _EFORD = 0.05
 
 
 def nyiso_files(first_year):
-    """Zone J, and C, on which NYISO's energy component rests. Yields each zip without the generator's mark."""
+    """The plants' zones, and C, on which NYISO's energy component rests. Yields each zip without the generator's mark."""
     market = market_year(first_year, seed=1)
     kinds = ("day_ahead", "real_time", "day_ahead_reserve", "real_time_reserve")
-    kept = {kind: {zone: getattr(market, kind)[zone] for zone in "CJ"} for kind in kinds}
+    kept = {kind: {zone: getattr(market, kind)[zone] for zone in "CFGJK"} for kind in kinds}
     for place, data in monthly_zips(replace(market, **kept)):
         buffer = io.BytesIO(data)
         with zipfile.ZipFile(buffer, "a") as archive:
@@ -48,15 +49,17 @@ def available_icap():
     return tables.available_icap(WINDOW, tables.events(WINDOW, 1), 1)
 
 
-def icap_report(month, rows, label="Available UCAP (MW)"):
+def icap_report(month, rows, label="Available UCAP (MW)", before=None):
     """The layout that other programs' readers describe. The label of available capacity is assumed."""
     this, prior = (datetime(day.year, day.month, 1) for day in (month, month - pd.DateOffset(months=1)))
     sheet = [["", "ICAP Market Report"], ["", ""], ["", ""], ["", "Locational EFORd (%)"], ["", label]]
-    for locality, mw in zip(rows["locality"], rows["available_icap_mw"], strict=True):
-        cells = [[_HEADINGS[locality], "", ""], [this, prior, "Change"], [_EFORD, _EFORD, 0], [mw * (1 - _EFORD), 1, 1]]
-        for row, own in zip(sheet[1:], cells, strict=True):
+    earlier = {} if before is None else before.set_index("locality")["available_icap_mw"] * (1 - _EFORD)
+    for locality, mw in zip(rows["locality"], rows["available_icap_mw"] * (1 - _EFORD), strict=True):
+        figures = [[_EFORD, _EFORD, 0], [mw, earlier.get(locality, ""), ""]]
+        for row, own in zip(sheet[1:], [[_HEADINGS[locality], "", ""], [this, prior, "Change"], *figures], strict=True):
             row += own
-    return workbook({"ICAP Market Report": sheet})
+    prices = [["", "NYCA", "", ""], ["Date", "Strip", "Monthly", "Spot"], [this, 1, 2, 3]]
+    return workbook({"ICAP Market Report": sheet, "MCP Table": prices})
 
 
 def icap_place(month, name="ICAP-Market-Report-{:%B-%Y}.xlsx"):
@@ -66,26 +69,54 @@ def icap_place(month, name="ICAP-Market-Report-{:%B-%Y}.xlsx"):
 def icap_reports(last=36):
     """Some are under the odd names that reports have had, and a wrong name can give a page with status 200."""
     files = {}
-    odd = {3: "ICAP Market Report - {:%B %Y}.xlsx", 10: "ICAP-Market-Report-{:%B-%Y}-Version-7.xlsx"}
-    for number, (month, rows) in list(enumerate(available_icap().groupby("month")))[-last:]:
+    odd = {3: "ICAP Market Report - {:%B %Y}.xlsx", 11: "ICAP-Market-Report-{:%B-%Y}-Version-7.xlsx"}
+    months = dict(list(available_icap().groupby("month")))
+    for number, (month, rows) in list(enumerate(months.items()))[-last:]:
+        report = icap_report(month, rows, before=months.get(month - pd.DateOffset(months=1)))
         files[icap_place(month, "ICAP-Market-Report-{:%B-%Y}-Version-2.xlsx")] = PAGE
-        files[icap_place(month, odd[number]) if number in odd else icap_place(month)] = icap_report(month, rows)
+        files[icap_place(month, odd[number]) if number in odd else icap_place(month)] = report
     return files
 
 
 def bls_reply(request):
-    """Annual pay comes as Q05, and only to a request for annual averages."""
+    """As version 1 of the API, which gives no annual averages, and so no QCEW pay."""
     asked = json.loads(request)
     (series,), years = asked["seriesid"], range(int(asked["startyear"]), int(asked["endyear"]) + 1)
-    annual = series.startswith("ENU")
-    values = tables.index_series(series, "annual" if annual else "monthly", WINDOW, 1)
+    values = tables.index_series(series, "monthly", WINDOW, 1)
     rows = [
-        {"year": str(day.year), "period": "Q05" if annual else f"M{day:%m}", "value": str(value), "footnotes": [{}]}
+        {"year": str(day.year), "period": f"M{day:%m}", "value": str(value), "footnotes": [{}]}
         for day, value in zip(values["period_start"], values["index_value"], strict=True)
-        if day.year in years and (asked.get("annualaverage") or not annual)
+        if day.year in years and not series.startswith("ENU")
     ]
+    message = [] if rows else [f"No Data Available for Series {series} Year: {year}" for year in years]
     results = {"series": [{"seriesID": series, "data": rows[::-1]}]}
-    return json.dumps({"status": "REQUEST_SUCCEEDED", "responseTime": 100, "message": [], "Results": results})
+    return json.dumps({"status": "REQUEST_SUCCEEDED", "responseTime": 100, "message": message, "Results": results})
+
+
+def qcew_files():
+    """BLS's open data files: a row for each area and ownership, and 0 for a figure that may not be disclosed."""
+    header = (
+        '"area_fips","own_code","industry_code","agglvl_code","size_code","year","qtr","disclosure_code",'
+        '"annual_avg_estabs","annual_avg_wkly_wage","avg_annual_pay"\n'
+    )
+    pay = tables.index_series("ENU360005052371", "annual", WINDOW, 1)
+    areas = [("34000", 5, "", 91_000), ("36000", 3, "N", 0), ("36001", 5, "", 88_000), ("US000", 5, "", 80_000)]
+    return {
+        f"qcew/{day.year}/2371.csv": header
+        + "".join(
+            f'"{area}","{owner}","2371","56","0","{day.year}","A","{code}",700,{usd / 52:.0f},{usd}\n'
+            for area, owner, code, usd in [*areas, ("36000", 5, "", own)]
+        )
+        for day, own in zip(pay["period_start"], pay["index_value"], strict=True)
+        if day.year <= 2025
+    }
+
+
+def deflator_csv(last="2026-07-01", header="GDPDEF", times=1.0):
+    """FRED's download, or with a header such as GDPDEF_20261001 ALFRED's. `times` revises the last two years."""
+    quarters = pd.date_range("2019-01-01", last, freq="QS")
+    values = 100 * 1.006 ** np.arange(len(quarters)) * np.where(quarters.year >= 2025, times, 1)
+    return pd.DataFrame({"observation_date": quarters, header: values.round(3)}).to_csv(index=False)
 
 
 def bls_refusal(words):
@@ -99,11 +130,16 @@ def eia_workbook(title, prices):
 
 
 def agency_files():
-    deflator, fuel = tables.index_series("GDPDEF", "quarterly", WINDOW, 1), market_year(2025, 1).fuel
+    fuel = market_year(2025, 1).fuel
     return {
         "bls/v1": bls_reply,
         "bls/v2": bls_reply,
-        "fred/GDPDEF.csv": deflator.iloc[:, 1:].to_csv(index=False, header=["observation_date", "GDPDEF"]),
+        "fred/GDPDEF.csv": deflator_csv(),
+        **{
+            f"alfred/GDPDEF/{year}-10-01.csv": deflator_csv(f"{year}-04-01", f"GDPDEF_{year}1001")
+            for year in range(2022, 2027)
+        },
+        **qcew_files(),
         "eia/gas.xls": eia_workbook("Henry Hub Natural Gas Spot Price (Dollars per Million Btu)", fuel["Henry Hub"]),
         "eia/oil.xls": eia_workbook("New York Harbor No 2 Diesel Spot Price (Dollars per Gallon)", fuel["oil"] / 7.28),
     }

@@ -24,6 +24,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # A console or group of a process's own, so that the tests do not get its Ctrl-C too.
 APART = {"creationflags": subprocess.CREATE_NO_WINDOW} if os.name == "nt" else {"start_new_session": True}
 EXAMPLES = ROOT / "data" / "examples"
+FLAT_PRICES_PASS = str(ROOT / "tests" / "flat_prices.toml")
 LBMP_HEADER = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)\n"
 
 

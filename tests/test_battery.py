@@ -48,10 +48,27 @@ def test_it_never_charges_and_discharges_at_once():
 
 
 def test_reserve_needs_an_hour_of_stored_energy():
-    result = net_eas(battery(), hourly_frame(day_ahead=[10, 10, 10], day_ahead_reserve=[50, 50, 0]))
+    plant = battery(charging_sells_reserve=False)
+    result = net_eas(plant, hourly_frame(day_ahead=[10, 10, 10], day_ahead_reserve=[50, 50, 0]))
     assert result.hourly["scheduled_reserve_mw"].tolist() == pytest.approx([0, 80, 0])
     by_product = result.products.groupby("product")["net_revenue_usd"].sum().to_dict()
     assert by_product == pytest.approx({"energy": -1000 + 800, "reserve": 4000})
+
+
+def test_the_load_that_it_would_drop_is_reserve_with_no_energy_behind_it():
+    # It charges at 100 MW in both hours. In the second, the 80 MWh in store back 80 MW more.
+    result = net_eas(battery(), hourly_frame(day_ahead=[10, 10, 10], day_ahead_reserve=[50, 50, 0]))
+    assert result.hourly["scheduled_reserve_mw"].tolist() == pytest.approx([100, 180, 0])
+    by_product = result.products.groupby("product")["net_revenue_usd"].sum().to_dict()
+    assert by_product == pytest.approx({"energy": -2000 + 1000, "reserve": 50 * 280})
+
+
+def test_a_plant_files_battery_sells_that_reserve_too(write):
+    hours = "".join(f"2019-07-01 0{hour}:00,J,{{}}\n" for hour in range(2))
+    energy = write("energy.csv", "interval_start,zone,lbmp\n" + hours.format(10, 10))
+    reserves = write("reserves.csv", "interval_start,zone,spin_10\n" + hours.format(50, 0))
+    result = capcurve.net_eas(EXAMPLES / "battery.toml", "J", day_ahead=energy, reserves=reserves)
+    assert result.hourly["day_ahead_reserve_usd"].tolist() == pytest.approx([200 * 50, 0])
 
 
 def test_it_is_scheduled_a_day_at_a_time_but_the_bound_is_not():
@@ -163,20 +180,21 @@ def solver_optimum(plant, price, reserve, hours):
     """Variables: MW in, MW out, MW of reserve, MWh stored, and whether it is charging."""
     n, power = len(price), plant.power_mw
     eye, zero, before = np.eye(n), np.zeros((n, n)), np.eye(n, k=-1)
+    load = plant.charging_sells_reserve * eye
     rows = [
         ([-plant.round_trip_efficiency * np.diag(hours), np.diag(hours), zero, eye - before, zero], 0, 0),
         ([eye, zero, zero, zero, -power * eye], -np.inf, 0),
         ([zero, eye, zero, zero, power * eye], -np.inf, power),
-        ([zero, eye, eye, zero, zero], -np.inf, power),
-        ([zero, zero, eye, -eye, zero], -np.inf, 0),
-        ([zero, zero, eye, -before, zero], -np.inf, 0),
+        ([-load, eye, eye, zero, zero], -np.inf, power),
+        ([-load, zero, eye, -eye, zero], -np.inf, 0),
+        ([-load, zero, eye, -before, zero], -np.inf, 0),
     ]
     gain = [-price * hours, (price - plant.variable_om_usd_per_mwh) * hours, reserve * hours, np.zeros(2 * n)]
     return -milp(
         -np.concatenate(gain),
         constraints=[LinearConstraint(np.hstack(blocks), low, high) for blocks, low, high in rows],
         integrality=np.repeat([0, 0, 0, 0, 1], n),
-        bounds=Bounds(0, np.repeat([power, power, power, plant.energy_mwh, 1], n)),
+        bounds=Bounds(0, np.repeat([power, power, 2 * power, plant.energy_mwh, 1], n)),
         options={"mip_rel_gap": 0},
     ).fun
 
@@ -186,6 +204,7 @@ def random_battery(rng):
         energy_mwh=rng.uniform(40, 500),
         round_trip_efficiency=rng.uniform(0.5, 1),
         variable_om_usd_per_mwh=rng.choice([0.0, 4.0]),
+        charging_sells_reserve=bool(rng.random() < 0.75),
     )
 
 
@@ -212,6 +231,15 @@ def test_the_bound_is_exact_on_uneven_intervals(seed):
         hours, price, 0 * price, 100.0, plant.energy_mwh, plant.round_trip_efficiency, plant.variable_om_usd_per_mwh
     )
     assert found == pytest.approx(solver_optimum(plant, price, 0 * price, hours))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_with_reserve_in_short_intervals_the_bound_is_at_least_the_solvers_optimum(seed):
+    rng = np.random.default_rng(seed)
+    plant, hours = battery(energy_mwh=rng.uniform(40, 500)), np.full(30, 1 / 12)
+    price, reserve = rng.normal(30, 40, 30), rng.exponential(40, 30)
+    found = best_profit(hours, price, reserve, 100.0, plant.energy_mwh, 0.8, 0.0)
+    assert found >= solver_optimum(plant, price, reserve, hours) - 1e-6
 
 
 @pytest.mark.parametrize("uneven", [False, True])
@@ -249,7 +277,8 @@ def test_energy_balances_in_every_interval_and_revenue_is_within_its_bounds(seed
     flow_mwh = -steps["net_mw"] * steps["hours"] * np.where(steps["net_mw"] < 0, plant.round_trip_efficiency, 1)
     assert steps["stored_mwh"].to_numpy() == pytest.approx(flow_mwh.cumsum().to_numpy(), abs=1e-6)
     assert steps["stored_mwh"].between(0, plant.energy_mwh).all() and (steps["net_mw"].abs() <= 100 + 1e-9).all()
-    assert (steps["reserve_mw"] <= np.minimum(steps["stored_mwh"], 100 - steps["net_mw"].clip(lower=0)) + 1e-9).all()
+    output_mw = steps["reserve_mw"] + steps["net_mw"].clip(upper=0) * plant.charging_sells_reserve
+    assert (output_mw <= np.minimum(steps["stored_mwh"], 100 - steps["net_mw"].clip(lower=0)) + 1e-9).all()
     assert (steps["hours"].sum(), result.products["net_revenue_usd"].sum()) == pytest.approx((30, result.total_usd))
     assert result.total_usd - 1e-6 <= result.fixed_day_ahead_bound_usd <= result.upper_bound_usd + 1e-6
 

@@ -33,7 +33,7 @@ def test_the_real_run_needs_no_fill_and_an_older_window_does(data, tmp_path, cli
     parameters = capcurve.update("2020/21", scenario=ROOT / "data/examples/real-2020-21.toml", store=store).parameters
     assert (parameters.basis, list(parameters.localities)) == ("indicative", ["NYC", "LI"])
     subjects = " ".join(substitution.subject for substitution in parameters.substitutions)
-    for stand_in in ("gas_hub", "day_ahead_reserve_stand_in", "locality.NYC.wsr", "general_weight"):
+    for stand_in in ("gas_hub", "day_ahead_operating_30", "locality.NYC.wsr", "general_weight"):
         assert stand_in in subjects
     assert "filled" not in {substitution.code for substitution in parameters.substitutions}
 
@@ -117,8 +117,8 @@ def test_a_read_only_install_runs_the_demo_and_keeps_its_compiled_code(installed
     demo = run(program, "demo", "--year", "2027/28", cwd=tmp_path, env=env)
     assert "Basis: synthetic" in demo.stdout and "Where to look next" in demo.stdout
     steps = ("Starting", "Writing", "Reading", "Gathering", "Checking", "Computing", "Published")
-    (warning,) = [line for line in demo.stderr.splitlines() if not line.startswith(steps)]
-    assert warning.startswith("Warning: From 2027/28 NYISO may give each season its own requirement")
+    assert [line for line in demo.stderr.splitlines() if not line.startswith(steps)] == []
+    assert "if NYISO drops the WSR" in demo.stdout
     assert (tmp_path / "data/demo-store/capcurve.duckdb").exists()
     monkeypatch.setattr(capcurve, "demo", lambda **_: capcurve.show(store=tmp_path / "data/demo-store"))
     printed = cli("demo", "--json").json

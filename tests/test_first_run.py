@@ -29,14 +29,21 @@ from capcurve.sources.addresses import load_addresses
 from capcurve.store.reader import Store
 
 AUGUST = pd.Timestamp("2026-08-01")
-SOURCES = ["NYISO's old host", "NYISO's new host", "ICAP Market Report", "BLS", "FRED", "EIA's gas", "EIA's oil"]
+NO_DATA = {"Results": {"series": [{"seriesID": "WPUID612", "data": []}]}}
+OTHER_PRICES = ("rtlbmp", "realtime", "damasp", "rtasp")
+SOURCES = [
+    *("NYISO's old host", "NYISO's new host", "ICAP Market Report"),
+    *("BLS ENU360005052371", "BLS WPUID612", "BLS WPU11790105", "FRED GDPDEF"),
+    *(f"NYISO's {name}" for name in OTHER_PRICES),
+    *("EIA's gas", "EIA's oil"),
+]
 
 
 @pytest.fixture(autouse=True)
 def in_november(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("REQUESTS_CA_BUNDLE", raising=False)
-    for module in ("runs.request", "api.doctor"):
+    for module in ("runs.request", "api.doctor", "ingest.agencies"):
         monkeypatch.setattr(f"capcurve.{module}.today", lambda: date(2026, 11, 1))
 
 
@@ -58,24 +65,26 @@ def test_from_an_empty_store_through_a_proxy_and_tls(site, cli, write, monkeypat
         for name in ("HTTP_PROXY", "HTTPS_PROXY"):
             monkeypatch.setenv(name, proxy.url.replace("//", "//me:pa55@"))
 
-        started = cli("init", "2027/28", "--locality", "NYC", "--json").json
-        assert started["required"] == ["summer_risk_share"]
-        uncomment(Path(started["scenario"]), "summer_risk_share =")
-        examined = cli("doctor", "2027/28", "--scenario", started["scenario"], "--json")
+        examined = cli("doctor", "2027/28", "--json")
         assert {check["status"] for check in examined.json["checks"]} == {"ok"}, examined.out
-        assert len(site.requests + secure.requests) == len(SOURCES) and not Path("data").exists()
+        assert [check["name"] for check in examined.json["checks"]][-len(SOURCES) :] == SOURCES
+        assert not Path("data").exists()
         assert "pa55" not in examined.out + examined.err
 
         for name in ("DO_NOT_TRACK", "GX_ANALYTICS_ENABLED"):
             monkeypatch.delenv(name, raising=False)
         before = dict(os.environ)
-        published = capcurve.update("2027/28", scenario=started["scenario"])
+        published = capcurve.update("2027/28")
         assert dict(os.environ) == before
 
     assert (published.role, published.parameters.basis) == ("official", "indicative")
     # Each request went through the proxy, and nothing else did.
     assert (len(proxy.passed), proxy.refused) == (len(site.requests + secure.requests), [])
-    assert sum("RT_LBMP_ZONE" in path for path in secure.paths) == 31
+    assert sum("RT_LBMP_ZONE" in path for path in secure.paths) == 1 + 31
+    # Each report also holds the month before.
+    assert len(capcurve.sql("select distinct source_id from available_icap")) == 18
+    assert all(place.winter_without_wsr for place in published.parameters.localities.values())
+    assert published.parameters.warnings == []
     # By hand from what the sites served: the mean over three years of winter's mean over summer's.
     mw = mock.available_icap().query("locality == 'NYC'").set_index("month")["available_icap_mw"]
     means = mw.groupby([mw.index.year + (mw.index.month >= 9), mw.index.month.isin(range(5, 11))]).mean().unstack()
@@ -86,9 +95,9 @@ def test_from_an_empty_store_through_a_proxy_and_tls(site, cli, write, monkeypat
 def test_init_explains_each_decision_and_decides_nothing(cli):
     outcome = cli("init", "2027/28")
     scenario = Path("2027-28/scenario.toml")
-    assert outcome.status == 0 and "Set summer_risk_share" in outcome.out
+    assert outcome.status == 0 and "Read it" in outcome.out
     (block,) = [block for block in scenario.read_text("utf-8").split("\n\n") if "# summer_risk_share =" in block]
-    assert all(words in block for words in ("loss-of-load", "Where: ", "Last year: 0.65"))
+    assert all(words in block for words in ("loss-of-load", "Where: ", "Last year: 0.65", "The rules' 0.798 holds"))
     loaded = load_scenario(scenario)
     assert (loaded.rules, loaded.inputs) == ({}, ())
     assert sorted(path.name for path in scenario.parent.glob("*.csv")) == ["events.csv", "icap.csv", "loe-af.csv"]
@@ -144,7 +153,7 @@ def test_what_would_stop_an_unattended_year(site, write, tmp_path):
 
     share = "[rules]\nsummer_risk_share = 0.7\n"
     assert found("2027/28", share) == []
-    assert "summer_risk_share" in found("2027/28", "")[0]
+    assert found("2027/28", "") == []
     assert "no rules for 2040/41" in found("2040/41", share)[0]
     assert "gone.csv does not exist" in found("2027/28", share + '[[inputs]]\nkind = "events"\npath = "gone.csv"')[0]
     old, folder = found("2028/29", 'name = "2027/28"\n' + share)
@@ -157,6 +166,11 @@ def small_files():
     return {
         "csv/damlbmp/20260801damlbmp_zone_csv.zip": zipped({"20260831damlbmp_zone.csv": day}),
         "new/DAM_LBMP_ZONE/CSV/2026/08/31/damlbmp_zone-20260831.csv": day,
+        **{
+            place: data
+            for place, data in mock.nyiso_files(2025)
+            if "20260801" in place and place.split("/")[1] in OTHER_PRICES
+        },
         **mock.agency_files(),
         **mock.icap_reports(last=1),
     }
@@ -182,9 +196,9 @@ def test_doctor_says_what_fails_and_keeps_secrets(sources, cli, monkeypatch):
     sources.faults["fred/api"] = [(503, {})]
     outcome = cli("doctor")
     said = " ".join(outcome.out.split())
-    assert outcome.status == 4 and "Failed: NYISO's old host, BLS, FRED." in said
+    assert outcome.status == 4 and "Failed: NYISO's old host, BLS WPUID612, BLS WPU11790105, FRED GDPDEF." in said
     assert "provided by the User is invalid" in said and "capcurve import indices FILE" in said
-    assert "s3cret" not in outcome.out + outcome.err and len(sources.requests) == len(SOURCES)
+    assert "s3cret" not in outcome.out + outcome.err and sources.paths.count("bls/v2") == 1
 
 
 def test_doctor_hides_a_proxys_password_even_when_it_spoils_the_address(sources, cli, monkeypatch):
@@ -234,9 +248,29 @@ def test_a_refusal_from_bls_is_shown_and_costs_one_query(sources, by_status):
     assert sources.paths.count("bls/v1") == 1
 
 
-def test_annual_pay_that_comes_as_q05(sources):
+def test_a_locked_series_is_asked_for_again(sources):
+    locked = json.dumps(
+        {"status": "REQUEST_SUCCEEDED", "message": ["Database is locked for Series WPUID612"]} | NO_DATA
+    )
+    replies = iter([lambda _: locked, mock.bls_reply])
+    sources.files["bls/v1"] = lambda request: next(replies)(request)
+    (download,) = pulled("WPUID612")
+    assert download.files and sources.paths.count("bls/v1") == 2
+
+
+def test_a_wrong_fred_key_is_named(sources, monkeypatch):
+    monkeypatch.setenv("FRED_API_KEY", "s3cret")
+    sources.faults["fred/api"] = [(400, {})]
+    (reason,) = pulled("GDPDEF")[0].unavailable
+    assert "Correct FRED_API_KEY" in reason and "s3cret" not in reason
+
+
+def test_annual_pay_comes_from_the_files_that_need_no_key(sources):
     (download,) = pulled("ENU360005052371")
-    assert download.files[0].reading.tables["cost_indices"]["period_start"].dt.year.tolist() == [2024, 2025]
+    rows = pd.concat(file.reading.tables["cost_indices"] for file in download.files).query(
+        "series == 'ENU360005052371'"
+    )
+    assert rows["period_start"].dt.year.tolist() == [2024, 2025] and "bls/v1" not in sources.paths
 
 
 def test_fred_gets_the_librarys_own_user_agent_unless_one_is_set(sources, write):

@@ -10,6 +10,8 @@ from support import ROOT, import_frame, import_frames, publish, small_tables
 import capcurve
 from capcurve.checks import capacity, daily
 from capcurve.checks.accept import accepted, own_limits_record, unmatched
+from capcurve.checks.daily import Days, Prices
+from capcurve.checks.energy import against_intervals
 from capcurve.checks.gate import validate
 from capcurve.checks.screen import Files, judge, limits, screens
 from capcurve.contracts import contract
@@ -28,8 +30,6 @@ from capcurve.sources.file_tables import FileTables
 from capcurve.store.reader import Store
 from capcurve.synthetic import tables as made_up
 from capcurve.synthetic.market import market_year
-
-pytestmark = pytest.mark.usefixtures("usual_limits")
 
 YEAR = market_year(2018, 1)
 DAYS = clock_time(YEAR.hours).normalize()
@@ -320,3 +320,16 @@ def test_the_hour_that_march_skips_does_not_make_markets_unrelated():
     table[9, 2] = np.nan
     found = daily.correlation(table + 2 - np.cos(np.arange(24) / 4), table + 1, 121)
     assert found[30:120] == pytest.approx(1) and np.isnan(found[:30]).all()
+
+
+@pytest.mark.parametrize(("days", "is_error"), [(10, False), (45, True)])
+def test_months_of_intervals_that_miss_the_hourly_prices_are_an_error(days, is_error):
+    hours = pd.date_range("2024-03-15", periods=120 * 24, freq="h", tz="UTC")
+    hourly = 40 + np.random.default_rng(0).normal(0, 5, len(hours))
+    means = hourly + 0.5 * (np.arange(len(hours)) < days * 24)
+    series = (
+        Prices("lbmp_intervals", "real_time zone J", Days(hours), each, each, Files()) for each in (hourly, means)
+    )
+    assert [(f.code, f.severity) for f in judge(against_intervals(*series))] == [
+        ("intervals_unlike", "error")
+    ] * is_error

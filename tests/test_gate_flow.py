@@ -8,7 +8,7 @@ import pytest
 
 import capcurve
 
-pytestmark = [pytest.mark.prefect, pytest.mark.usefixtures("usual_limits")]
+pytestmark = pytest.mark.prefect
 
 RUN_AGAIN = """
 import json, sys, zipfile
@@ -32,16 +32,19 @@ print(json.dumps(outcomes))
 
 
 def test_a_flow_stops_until_its_errors_are_accepted_and_its_suites_run_again_alone(small_store, write, monkeypatch):
+    monkeypatch.delenv("CAPCURVE_GATE")
     with pytest.raises(capcurve.ValidationFailed) as stop:
         capcurve.update("2020/21", localities="NYC", store=small_store)
     errors = stop.value.findings
     assert {each.stage for each in errors} == {"inputs"} and "same_markets" in {each.code for each in errors}
 
-    pairs = [*((each.code, each.subject) for each in errors), ("odd_day", "nothing")]
+    # These prices also pay the plant far more than any market has.
+    far_off = [("summer_reference_point_usd_per_kw_month", "NYC")]
+    pairs = [*((each.code, each.subject) for each in errors), *far_off, ("odd_day", "nothing")]
     text = "".join(f'[[accept]]\ncode = "{c}"\nsubject = "{s}"\nwhy = "Made by hand"\n' for c, s in pairs)
     published = capcurve.update("2020/21", scenario=write("s.toml", text), localities="NYC", store=small_store)
     parameters, folder = published.parameters, published.folder
-    assert sum(each.code == "accepted_error" for each in parameters.substitutions) == len(errors)
+    assert sum(each.code == "accepted_error" for each in parameters.substitutions) == len(errors) + 1
     assert [each.subject for each in parameters.warning_records if each.code == "unused_accept"] == ["odd_day, nothing"]
     assert "Made by hand" in (folder / "report.html").read_text("utf-8")
 

@@ -51,7 +51,7 @@ def test_an_option_can_be_aimed_at_one_file():
         fuel_cost(oil=gas, options=ReadOptions(dated_by="flow_day", unit="usd_per_barrel"))
 
 
-def test_the_calculators_give_the_gates_findings_as_warnings(usual_limits):
+def test_the_calculators_give_the_gates_findings_as_warnings():
     assert "every hour is zero" in " ".join(capcurve.net_eas(PLANT, "J", PRICES * 0, fuel=FUEL).warnings)
     icap = pd.Series(10_000.0 + pd.RangeIndex(36), pd.period_range("2013-09", periods=36, freq="M"), name="NYC")
     icap.iloc[7] /= 10

@@ -1,5 +1,6 @@
 """Pulling over HTTP from a server on loopback that injects faults."""
 
+import io
 import json
 import subprocess
 import sys
@@ -9,14 +10,16 @@ from datetime import date
 import pandas as pd
 import pytest
 from capcurve.flows.runtime import prefect_session
-from support import WHOLE_HOURS, import_frame, import_frames, lbmp_day, small_tables, workbook, zipped
+from support import LBMP_HEADER, WHOLE_HOURS, import_frame, import_frames, lbmp_day, small_tables, workbook, zipped
 from test_tables import report
 from web import PAGE, Site
 
 import capcurve
+from capcurve.ingest.readiness import folders_to_add
 
 pytestmark = pytest.mark.prefect
 
+NEW_HOST = "new/DAM_LBMP_ZONE/CSV/2024/07/{0:02d}/damlbmp_zone-202407{0:02d}.csv"
 JULY = "csv/damlbmp/20240701damlbmp_zone_csv.zip"
 
 
@@ -86,6 +89,36 @@ def test_days_that_the_zip_lacks_come_from_either_host_or_stay_missing(site, sto
     site.requests.clear()
     site.files["new/DAM_LBMP_ZONE/CSV/2024/07/10/damlbmp_zone-20240710.csv"] = lbmp_day("2024-07-10", WHOLE_HOURS)
     assert july(store).files_read == 1 and count(store) == 31 * 24 and len(site.requests) == 2
+
+
+def test_a_day_that_is_empty_in_the_zip_is_sought_on_the_new_host_even_before_it_moved(site, store, write):
+    write("sources.toml", site.configuration().replace('/new" }', '/new", datasets.damlbmp.since = 2026-01-01 }'))
+    with zipfile.ZipFile(io.BytesIO(month_zip("2024-07"))) as whole:
+        days = {name: whole.read(name) for name in whole.namelist()}
+    site.files[JULY] = zipped(days | {"20240709damlbmp_zone.csv": "", "20240710damlbmp_zone.csv": LBMP_HEADER})
+    site.files[NEW_HOST.format(9)] = days["20240709damlbmp_zone.csv"]
+    intake = july(store)
+    assert count(store) == 30 * 24 and any("2024-07-10" in note for note in intake.notes)
+
+
+def test_a_refresh_prefers_the_new_host(site, store):
+    site.files[JULY] = month_zip("2024-07")
+    july(store)
+    site.files[JULY] = month_zip("2024-07", 31.0)
+    site.files[NEW_HOST.format(9)] = lbmp_day("2024-07-09", WHOLE_HOURS, 45.0)
+    july(store, refresh=True)
+    prices = capcurve.sql("select lbmp_usd_per_mwh, count(*) from lbmp_hourly group by 1 order by 1", store=store)
+    assert prices.values.tolist() == [[31, 30 * 24], [45, 24]]
+
+
+def test_the_monthly_pull_goes_on_without_a_years_folder_of_reports(site, store, monkeypatch, caplog):
+    monkeypatch.setattr("capcurve.flows.backfill.today", lambda: date(2031, 4, 10))
+    for month in ("2031-01", "2031-02", "2031-03"):
+        site.files[f"csv/damlbmp/{month.replace('-', '')}01damlbmp_zone_csv.zip"] = month_zip(month, without=[9])
+    with prefect_session():
+        monthly_pull(str(store), datasets=["damlbmp", "icap"])
+    assert count(store) == 87 * 24 and "folder of 2031's ICAP Market Reports" in caplog.text
+    assert folders_to_add(date(2026, 10, 1), None) == [] and "2027's" in folders_to_add(date(2026, 11, 1), None)[0]
 
 
 def test_the_new_host_is_enough_when_the_old_one_has_gone(site, store):

@@ -12,9 +12,10 @@ from support import EXAMPLES, computed, import_frame, import_frames, publish, sm
 import capcurve
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.escalation import Deflator
+from capcurve.report import terminal
 from capcurve.results import note
 from capcurve.runs import figures
-from capcurve.runs.anchor import ruled_out
+from capcurve.runs.anchor import load_anchor, ruled_out
 from capcurve.runs.effects import effects, in_order_of_effect
 from capcurve.runs.inputs.gather import gather
 from capcurve.runs.inputs.provenance import Provenance
@@ -140,7 +141,14 @@ def test_a_public_copy_holds_no_confidential_posting(tmp_path, write):
 def test_the_formula_without_the_wsr(tmp_path, write):
     rules = GIVEN + "summer_risk_share = 0.6\nfinance.amortization_years = 17\n"
     warned = publish(tmp_path / "store", "2027/28", write("s.toml", rules)).parameters
-    assert "formula_in_doubt" in [each.code for each in warned.warning_records]
+    nyc = warned.localities["NYC"]
+    # By hand: without the WSR, winter's supply is at the level of excess.
+    without = nyc.annual_reference_value_usd_per_kw_year * 0.4 / (6 * (1 - 0.022259 / 0.18))
+    assert nyc.winter_without_wsr.reference_point_usd_per_kw_month == pytest.approx(without)
+    assert without < nyc.winter.reference_point_usd_per_kw_month and "formula_in_doubt" not in str(warned.warnings)
+    query = "select reference_point_without_wsr_usd_per_kw_month from official_curves where season = 'winter'"
+    assert capcurve.sql(query, store=tmp_path / "store").iloc[0, 0] == pytest.approx(without)
+    assert f"{without:.2f}" in terminal.parameter_set(warned, "")
     rules += 'formula = "seasonal_requirements"\nrequirement_mw = 8000\nwinter_requirement_mw = 5000\n'
     parameters = publish(tmp_path / "store", "2027/28", write("s.toml", rules)).parameters
     nyc = parameters.localities["NYC"]
@@ -148,7 +156,7 @@ def test_the_formula_without_the_wsr(tmp_path, write):
     assert (nyc.summer.reference_point_usd_per_kw_month, nyc.winter.reference_point_usd_per_kw_month) == pytest.approx(
         (100 * 0.6 / (6 * (1 - 0.025 / 0.18)), 100 * 0.4 / (6 * (1 - 0.04 / 0.18)))
     )
-    assert "formula_in_doubt" not in [each.code for each in parameters.warning_records]
+    assert nyc.winter_without_wsr is None
 
 
 def test_an_import_wins_and_is_mixed_with_the_built_in_posting_only_where_they_agree(tmp_path):
@@ -274,6 +282,22 @@ def test_an_anchored_update(small_store, forecast_scenario, cli):
     assert on_it["summer"] == nyc["anchor"]["summer"] != nyc["summer"] and not nyc["anchor"]["published"]
     assert "Posted net EAS = 140" in cli("explain", upon["id"], "NYC", "--store", small_store).out
     assert [each.reproduced for each in capcurve.verify(store=small_store).sets] == [True, True]
+
+    post(small_store, "2018/19", "older", gross_cone_usd_per_kw_year=205, net_eas_usd_per_kw_year=130)
+    assert cli(*run, forecast_scenario(PLAIN), "--json").json["localities"]["NYC"]["anchor"] == nyc["anchor"]
+
+    import_frame(small_store, "reserves", earlier["reserves"], "guessed", stand_in="A guess")
+    unlike = cli(*run, forecast_scenario(PLAIN), "--json").json
+    assert unlike["localities"]["NYC"]["anchor"] is None and "reserve prices for zone J: 100%" in str(
+        unlike["warnings"]
+    )
+    assert "another kind of data" in cli(*run, forecast_scenario(anchored)).err
+
+
+def test_an_anchor_counts_the_change_in_voltage_support(tmp_path):
+    request = Request("2026/27", None, "NYC")
+    anchor = load_anchor(Store.open(tmp_path, missing_ok=True), request, request.plans[0], CapabilityYear(2025), 82.26)
+    assert anchor.plan.net_eas.voltage_support_usd_per_kw_year == pytest.approx(4.1)
 
 
 def test_no_repeated_option_is_dropped_and_flags_show_as_flags(cli):

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from datetime import datetime
 
 import numpy as np
@@ -12,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import EXAMPLES, WHOLE_HOURS, lbmp_day, read, workbook, zipped
 
+import capcurve
 from capcurve import InputError, ReadOptions
 from capcurve.sources.files import read_file
 from capcurve.sources.parse import grids
@@ -291,7 +291,7 @@ def report(label="Available UCAP (MW)", shift=0, written=lambda day: day):
 @pytest.mark.parametrize("shift", [0, 3])
 def test_the_icap_market_report_is_read_by_its_labels(shift):
     reading = read_file("icap", "report.xlsx", report(shift=shift), ReadOptions())
-    icap = reading.tables["available_icap"].set_index("locality")
+    icap = reading.tables["available_icap"].query("not from_later_report").set_index("locality")
     assert icap["available_icap_mw"].to_dict() == pytest.approx({"NYCA": 40_000, "NYC": 10_000})
     assert set(icap["month"]) == {pd.Timestamp("2022-04-01")} and icap["from_ucap"].all()
     assert f"{'CDEF'[shift]}{5 + shift} 'Available UCAP (MW)'" in reading.describe("report.xlsx")
@@ -302,7 +302,10 @@ def test_the_icap_market_report_is_read_by_its_labels(shift):
 @pytest.mark.parametrize("pattern", ["%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%b-%y"])
 def test_a_report_with_dates_as_text(pattern):
     reading = read_file("icap", "report.xlsx", report(written=lambda day: day.strftime(pattern)), ReadOptions())
-    assert {month for rows in reading.tables.values() for month in rows["month"]} == {pd.Timestamp("2022-04-01")}
+    assert {month for rows in reading.tables.values() for month in rows["month"]} == {
+        pd.Timestamp("2022-03-01"),
+        pd.Timestamp("2022-04-01"),
+    }
 
 
 def test_a_series_id_in_any_case_and_a_factor_with_any_mark():
@@ -313,13 +316,34 @@ def test_a_series_id_in_any_case_and_a_factor_with_any_mark():
 
 
 def test_an_unknown_report_label_lists_those_found_and_can_be_mapped():
-    missed = read_file("icap", "report.xlsx", report("Total Supply"), ReadOptions())
-    assert list(missed.tables) == ["auction_prices"] and missed.shortfall in missed.notes[0]
-    assert re.search(r"labels are: Locational EFORd \(%\); Total Supply.*--label available_ucap", missed.shortfall)
+    with pytest.raises(InputError, match=r"Locational EFORd \(%\); Total Supply.*Spot.*--label available_ucap"):
+        read_file("icap", "report.xlsx", report("Total Supply"), ReadOptions())
+    assert list(read_file("auction", "report.xlsx", report("Total Supply"), ReadOptions()).tables) == ["auction_prices"]
     mapped = read_file(
         "icap", "report.xlsx", report("Total Supply"), ReadOptions(labels={"available_ucap": "Total Supply"})
     )
-    assert len(mapped.tables["available_icap"]) == 2
+    assert len(mapped.tables["available_icap"]) == 4
+
+
+@pytest.mark.parametrize("sheet", ["UCAP Table", "Summary Table", "Another"])
+@pytest.mark.parametrize("headings", [["NYCA", "", "", "NYC", "", ""], ["", "NYCA", "", "", "NYC", ""]])
+def test_available_capacity_is_found_in_any_sheet_with_the_earlier_months(sheet, headings):
+    months = [datetime(2022, month, 1) for month in (4, 3, 2)]
+    table = [["", *headings], ["Date", *["Sold", "UCAP Available", "Unsold"] * 2]]
+    table += [[month, 1, 36_000 + 800 * (month.month == 4), 1, 1, 9500, 1] for month in months]
+    summary = [["", "NYCA", "", "NYC", ""], ["", *months[:2] * 2], ["Locational EFORd", 0.08, 0.1, 0.05, 0.05]]
+    book = workbook({"ICAP Market Report": summary, sheet: table})
+    rows = read("icap", book, "report.xlsx")
+    # By hand. February's EFORd is not in the report, so its own report must give it.
+    assert rows["available_icap_mw"].tolist() == pytest.approx([10_000, 10_000, 40_000, 40_000])
+    assert rows["from_later_report"].tolist() == [True, False, True, False]
+
+
+def test_a_later_reports_figure_for_a_month_never_replaces_the_months_own(tmp_path, write):
+    own = write("icap.csv", "month,locality,available_icap_mw\n2022-03,NYC,9777\n")
+    capcurve.import_files("icap", [own, write("report.xlsx", report())], store=tmp_path / "store")
+    held = capcurve.sql("from available_icap where locality = 'NYC' order by month", store=tmp_path / "store")
+    assert held["available_icap_mw"].tolist() == pytest.approx([9777, 10_000])
 
 
 def test_real_public_files_as_their_publishers_write_them(data):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 import pytest
-from support import EXAMPLES, build_small_store, import_frame, import_frames, small_tables
+from support import EXAMPLES, build_small_store, import_frame, import_frames, publish, small_tables
 
 import capcurve
 from capcurve.runs import figures
@@ -107,6 +107,11 @@ def complete_scenario(write):
 def test_a_set_is_complete_only_with_nothing_substituted(small_store, write):
     scenario = complete_scenario(write)
     parameters = update(small_store, "2020/21", scenario=scenario).parameters
+    # These flat prices pass only under lifted limits.
+    assert (parameters.basis, [each.code for each in parameters.substitutions]) == ("indicative", ["lifted_limits"])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CAPCURVE_GATE", str(write("tighter.toml", "icap_step = { warning = 2 }")))
+        parameters = publish(small_store, scenario=scenario).parameters
     assert (parameters.basis, parameters.substitutions) == ("complete", [])
     assert "thermal.heat_rate_btu_per_kwh" in parameters.assumed_rules
 

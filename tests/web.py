@@ -57,6 +57,9 @@ class Site(_Running, ThreadingHTTPServer):
                 f'agencies.bls_url = "{self.url}/bls/{{version}}"',
                 f'agencies.fred_api_url = "{self.url}/fred/api?series_id={{series}}&api_key={{key}}"',
                 f'agencies.fred_csv_url = "{self.url}/fred/{{series}}.csv"',
+                f'agencies.fred_vintage_api_url = "{self.url}/fred/api?id={{series}}&api_key={{key}}&on={{day}}"',
+                f'agencies.fred_vintage_csv_url = "{self.url}/alfred/{{series}}/{{day}}.csv"',
+                f'agencies.qcew_url = "{self.url}/qcew/{{year}}/{{industry}}.csv"',
                 f'agencies.henry_hub_url = "{self.url}/eia/gas.xls"',
                 f'agencies.oil_url = "{self.url}/eia/oil.xls"',
             ]

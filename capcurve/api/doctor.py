@@ -15,7 +15,7 @@ from capcurve.flows.runtime import describe_server
 from capcurve.ingest import diagnosis
 from capcurve.ingest.diagnosis import Checked, tried
 from capcurve.ingest.pulls import last_months
-from capcurve.ingest.readiness import obstacles
+from capcurve.ingest.readiness import obstacles, series_needed
 from capcurve.model.calendar import CapabilityYear
 from capcurve.runs.request import coming_year, today
 from capcurve.sources.addresses import load_addresses, without_secrets
@@ -72,4 +72,4 @@ def _checks(year: CapabilityYear, scenario: PathLike | None, root: Path) -> Iter
     if certificates.status == "ok":
         # Last month's report may not be out yet.
         settled = last_months(last_months(today(), 1).start, 1).end
-        yield from diagnosis.check_sources(addresses, min(year.window().end, settled))
+        yield from diagnosis.check_sources(addresses, min(year.window().end, settled), series_needed(year, scenario))

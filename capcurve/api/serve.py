@@ -8,9 +8,9 @@ from pathlib import Path
 from capcurve.api.runs import source_of
 from capcurve.config import PathLike
 from capcurve.flows.runtime import lasting_server
-from capcurve.ingest.readiness import obstacles
+from capcurve.ingest.readiness import folders_to_add, obstacles
 from capcurve.rules.scenario import load_scenario
-from capcurve.runs.request import coming_year
+from capcurve.runs.request import coming_year, today
 from capcurve.sources.addresses import shown
 from capcurve.store.reader import Store, store_path
 
@@ -34,9 +34,12 @@ def serve(
         log.warning("Before the update of %s: %s", year, obstacle)
     if not found:
         log.info("The scenario has what the update of %s needs.", year)
+    for lack in folders_to_add(today(), origin):
+        log.warning("%s", lack)
     with lasting_server(root / ".prefect", port) as url:
         from capcurve.flows.deployments import deployments, run_forever
 
         offered = deployments(str(root), str(Path(scenario).absolute()) if scenario else None, origin)
         log.info("Serving on %s: %s. Stop with Ctrl-C.", shown(url), ", ".join(each.full_name for each in offered))
+        log.info("For `prefect deployment run`, set PREFECT_API_URL to that address.")
         run_forever(offered, url, root)

@@ -10,6 +10,7 @@ from capcurve.api.common import warn
 from capcurve.config import PathLike, read_bytes
 from capcurve.model.auction import OFFER_COLUMNS
 from capcurve.rules.read_options import ReadOptions
+from capcurve.rules.scenario import load_scenario
 from capcurve.runs.market.auction_file import GivenAuction
 from capcurve.runs.market.changes import parse_changes
 from capcurve.runs.market.outcome import SpotResult
@@ -38,6 +39,7 @@ def spot(
     preview: str | None = None,
     factors: PathLike | None = None,
     champlain_hudson: bool | None = None,
+    accept: PathLike | None = None,
     options: ReadOptions | None = None,
     store: PathLike | None = None,
 ) -> SpotResult:
@@ -49,7 +51,8 @@ def spot(
 
     The curves are NYISO's, unless `parameter_set` or `preview` names others in the store. `changes_mw`, such as
     {"NYC": -500}, adds or removes UCAP; `changes`, such as "NYC=400:storage_4h", may be in ICAP. All add up.
-    `factors` is a file of estimated accreditation factors.
+    `factors` is a file of estimated accreditation factors. An imported figure that no real year could have raises
+    `ValidationFailed`, unless an [[accept]] in the file `accept`, such as a scenario, covers it.
     """
 
     def opened(file: PathLike | None, anchor: Field) -> Table | None:
@@ -70,6 +73,7 @@ def spot(
         changes=parse_changes([*in_ucap, *([changes] if isinstance(changes, str) else changes)]),
         offers=read_offers(offered)[OFFER_COLUMNS] if offered else None,
         estimates=factor_rows(estimated) if estimated else None,
+        accepts=load_scenario(accept).accepts,
     )
     warn(text for table in (offered, estimated) if table for text in table.notes)
     held = store_if_any(store, needed=bool(parameter_set or preview))

@@ -13,7 +13,7 @@ from capcurve.rules.scenario import Accept
 OWN_LIMITS = "own_limits"
 
 
-def accepted(findings: Iterable[Finding], accepts: Sequence[Accept]) -> list[Finding]:
+def accepted(findings: Iterable[Finding], accepts: Sequence[Accept], file: str = "the scenario") -> list[Finding]:
     """Each finding once. One that is accepted becomes a warning with the reason, and an error says how to accept it.
 
     Any warning can be accepted, but of the errors only a screen's: nothing can be computed across a gap.
@@ -26,7 +26,7 @@ def accepted(findings: Iterable[Finding], accepts: Sequence[Accept]) -> list[Fin
             result.append(replace(finding, severity="warning", remedy=f"Accepted: {why}", accepted_why=why))
         elif is_open and finding.severity == "error":
             keys = f'code = "{finding.code}", subject = {json.dumps(finding.subject, ensure_ascii=False)}'
-            advice = f"If the data is right, add an [[accept]] to the scenario, with {keys} and why."
+            advice = f"If the data is right, add an [[accept]] to {file}, with {keys} and why."
             result.append(replace(finding, remedy=f"{finding.remedy} {advice}"))
         else:
             result.append(finding)

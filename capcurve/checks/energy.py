@@ -115,8 +115,11 @@ def between_zones(prices: Prices, zone: str, others: Mapping[str, Floats]) -> It
         yield prices.measure("zones_apart", np.fmin.reduce([apart(around(each, 15)) for each in ratios]) / allowance)
 
 
-def against_intervals(real_time: Prices, from_intervals: Prices) -> Measure:
+def against_intervals(real_time: Prices, from_intervals: Prices) -> Iterator[Measure]:
     """A battery trades on the intervals, whatever the hourly file says."""
     size = daily.mean(np.abs(from_intervals.held - real_time.held), 6)
     smaller = np.minimum(*(daily.mean(np.abs(each.held), 6) for each in (real_time, from_intervals)))
-    return from_intervals.measure("intervals_apart", around(size / np.maximum(smaller, 1.0), 3), real_time)
+    yield from_intervals.measure("intervals_apart", around(size / np.maximum(smaller, 1.0), 3), real_time)
+    gaps = np.abs(from_intervals.own - real_time.own)
+    differ = np.where(np.isnan(gaps), np.nan, gaps > 1.1 * daily.CENT)
+    yield from_intervals.measure("intervals_unlike", 100 * mean_around(daily.mean(differ, 6), 29), real_time)

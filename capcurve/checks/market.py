@@ -23,7 +23,7 @@ def price_measures(
         yield from energy.between_markets(ahead, spot, zone)
     for name in ("real_time_lbmp", "real_time_reserve"):
         if f"{name}_intervals" in series:
-            yield energy.against_intervals(series[name], series[f"{name}_intervals"])
+            yield from energy.against_intervals(series[name], series[f"{name}_intervals"])
     if ahead and "day_ahead_reserve" in series:
         yield from reserves.day_ahead(series["day_ahead_reserve"], ahead)
     if spot and "real_time_reserve" in series:

@@ -20,7 +20,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from capcurve.checks.check import Check, Severity, Suite, series_title
 from capcurve.config import packaged, read_toml, validated
 from capcurve.errors import Finding, InputError, did_you_mean
-from capcurve.model.calendar import clock_time
+from capcurve.model.calendar import CapabilityYear, clock_time
 
 Floats = NDArray[np.float64]
 LIMITS_VARIABLE = "CAPCURVE_GATE"
@@ -31,7 +31,7 @@ _CHECKS = [
     Check("nothing odd", _EXPECTATION, {"column_A": "warning_limit", **_WITHIN}, "", "warning", code="screens"),
 ]
 # Odd days this close together are one stretch.
-_NEAR = {"D": np.timedelta64(14, "D"), "M": np.timedelta64(31, "D")}
+_NEAR = {"D": np.timedelta64(14, "D"), "M": np.timedelta64(31, "D"), "Y": np.timedelta64(0, "D")}
 _MOST_FILES_NAMED = 3
 
 
@@ -39,11 +39,16 @@ _MOST_FILES_NAMED = 3
 class Limits:
     """A measure above a limit is a finding. `found` has a place for the measure, and may have one for more words."""
 
-    expected: str
-    found: str
-    remedy: str
+    expected: str = "a figure that a real year could have"
+    found: str = "{words}"
+    remedy: str = "Check its digits, sign and unit, or else the inputs behind it."
     warning: float = np.inf
     error: float = np.inf
+    # Of a single figure; data/gate.toml explains these.
+    about: str = ""
+    usual: float | None = None
+    like: str = ""
+    origin: float = 0.0
 
 
 class _OwnLimits(BaseModel):
@@ -54,7 +59,9 @@ class _OwnLimits(BaseModel):
 
 @cache
 def _usual_limits() -> dict[str, Limits]:
-    return {code: Limits(**keys) for code, keys in read_toml(packaged("data") / "gate.toml").items()}
+    declared = read_toml(packaged("data") / "gate.toml")
+    figures = declared.pop("figures")
+    return {code: Limits(**keys) for code, keys in (declared | figures).items()}
 
 
 def own_limits() -> dict[str, dict[str, float]]:
@@ -67,6 +74,16 @@ def own_limits() -> dict[str, dict[str, float]]:
             raise InputError(f"{name}: '{code}' is not a check of the gate. {did_you_mean(code, _usual_limits())}")
         own[code] = validated(_OwnLimits, keys, f"{name}, {code}").model_dump(exclude_none=True)
     return own
+
+
+def lifted_limits() -> list[str]:
+    """The codes of the checks that CAPCURVE_GATE makes looser."""
+    usual = _usual_limits()
+    return [
+        code
+        for code, own in own_limits().items()
+        if any(limit > getattr(usual[code], severity) for severity, limit in own.items())
+    ]
 
 
 def limits() -> dict[str, Limits]:
@@ -101,7 +118,10 @@ class Files:
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """One statistic of one series, on each of `dates`. `words` say more about some of them, by place."""
+    """One statistic of one series, on each of `dates`. `words` say more about some of them, by place.
+
+    With the unit "Y" it is of a single figure, dated by the start of its capability year.
+    """
 
     code: str
     table_name: str
@@ -109,8 +129,11 @@ class Measure:
     dates: pd.DatetimeIndex
     values: Floats
     files: Sequence[Files] = ()
-    unit: Literal["D", "M"] = "D"
+    unit: Literal["D", "M", "Y"] = "D"
     words: Mapping[int, str] = field(default_factory=dict)
+    title: str = ""
+    # What would be an error is only a warning.
+    advisory: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +149,7 @@ class _Stretch:
     def explains(self, other: _Stretch) -> bool:
         (first, last), near = self.span, _NEAR[self.measure.unit]
         within = first - near <= other.span[0] and other.span[1] <= last + near
-        return within and self.measure.series == other.measure.series
+        return within and self.measure.series == other.measure.series and self.measure.unit != "Y"
 
     def finding(self, stage: str, words: Limits) -> Finding:
         measure, span = self.measure, self.span
@@ -135,21 +158,22 @@ class _Stretch:
         names = list(dict.fromkeys(name for files in measure.files for name in files.between(*span)))
         more = f" and {len(names) - _MOST_FILES_NAMED} more files" if len(names) > _MOST_FILES_NAMED else ""
         where = "".join([days if measure.unit == "D" else months, *(f", {n}" for n in names[:_MOST_FILES_NAMED]), more])
-        detail = f"{words.found.format(measure.values[worst], words=measure.words.get(worst, ''))} ({where})"
+        detail = words.found.format(measure.values[worst], words=measure.words.get(worst, ""))
+        is_figure = measure.unit == "Y"
         return Finding(
             stage,
             measure.table_name,
-            f"{measure.series}, {months}",
+            f"{measure.series}, {CapabilityYear(span[0].year) if is_figure else months}",
             words.expected,
             _EXPECTATION,
             self.severity,
             False,
             int(np.count_nonzero(~np.isnan(measure.values))),
             len(self.places),
-            detail,
+            detail if is_figure else f"{detail} ({where})",
             words.remedy,
             measure.code,
-            title=series_title(measure.table_name, measure.series),
+            title=measure.title or series_title(measure.table_name, measure.series),
         )
 
 
@@ -196,6 +220,9 @@ def screens(measures: Iterable[Measure]) -> list[Screen]:
 def _screen(table: str, measures: Sequence[Measure], by_code: Mapping[str, Limits]) -> Screen:
     places = [np.flatnonzero(~np.isnan(each.values)) for each in measures]
     number = np.repeat(np.arange(len(measures)), list(map(len, places)))
+    warning = np.array([by_code[each.code].warning for each in measures], float)
+    error = np.array([by_code[each.code].error for each in measures], float)
+    advisory = np.array([each.advisory for each in measures])
     rows = pd.DataFrame(
         {
             "measure": number,
@@ -204,8 +231,8 @@ def _screen(table: str, measures: Sequence[Measure], by_code: Mapping[str, Limit
             "series": pd.Categorical([each.series for each in measures])[number],
             "date": np.concatenate([each.dates.to_numpy()[at] for each, at in zip(measures, places, strict=True)]),
             "measured": np.concatenate([each.values[at] for each, at in zip(measures, places, strict=True)]),
-            "warning_limit": np.array([by_code[each.code].warning for each in measures], float)[number],
-            "error_limit": np.array([by_code[each.code].error for each in measures], float)[number],
+            "warning_limit": np.where(advisory, np.minimum(warning, error), warning)[number],
+            "error_limit": np.where(advisory, np.inf, error)[number],
         }
     )
     return Screen(table, "", rows, _CHECKS, measures)

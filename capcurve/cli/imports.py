@@ -44,7 +44,7 @@ def import_files(
     pollutant: Annotated[str | None, o.reading_option("co2, nox or so2.")] = None,
     series: Annotated[str | None, o.reading_option("Names the file's index, such as GDPDEF.")] = None,
     known_on: Annotated[
-        str | None, o.reading_option("The day on which futures, peaks or resources were known.")
+        str | None, o.reading_option("The day on which futures, peaks, resources or a deflator were known.")
     ] = None,
     capability_year: Annotated[str | None, o.reading_option("The capability year of a posting.", "--year")] = None,
     dataset: o.DatasetOption = None,

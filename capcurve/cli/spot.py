@@ -52,6 +52,7 @@ def spot(
     offers: Annotated[
         str | None, o.file_option("More supply for a file: zone, ucap_mw, price_usd_per_kw_month.")
     ] = None,
+    accept: Annotated[str | None, o.file_option("A scenario, whose accepts let odd imported figures through.")] = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
     labels: o.Labels = None,
@@ -72,6 +73,7 @@ def spot(
         preview=preview,
         factors=factors,
         champlain_hudson=champlain_hudson,
+        accept=accept,
         options=o.read_options(context),
         store=o.store_of(context, store),
     )

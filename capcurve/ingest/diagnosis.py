@@ -6,7 +6,7 @@ import os
 import ssl
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import date
@@ -16,11 +16,13 @@ from typing import Literal
 
 from capcurve.errors import CapcurveError
 from capcurve.ingest import downloads
+from capcurve.ingest.agencies import agency_series
 from capcurve.ingest.pulls import DownloadResult, PullJob
 from capcurve.ingest.summary import WITHOUT_REPORTS
 from capcurve.sources import network
 from capcurve.sources.addresses import Addresses, HttpSettings, offline_by_setting, shown
 from capcurve.sources.http import Downloader, Unavailable
+from capcurve.sources.nyiso.datasets import DATASETS
 from capcurve.sources.nyiso.folder import ICAP_REPORTS
 from capcurve.store.reader import Store
 
@@ -117,8 +119,11 @@ def describe_certificates(settings: HttpSettings) -> str:
     return f"{count} are trusted, from {origins} ({ssl.OPENSSL_VERSION})."
 
 
-def check_sources(addresses: Addresses, day: date) -> Iterator[Checked]:
-    """One attempt at each, for the data of `day`, with the reader that a pull uses."""
+def check_sources(addresses: Addresses, day: date, needed: Mapping[str, Collection[date]]) -> Iterator[Checked]:
+    """One attempt at each, for the data of `day`, with the reader that a pull uses.
+
+    `needed` has, by dataset or index, the periods that the year reads.
+    """
     agencies = addresses.agencies
     assert agencies is not None
     timeout = min(addresses.http.timeout_seconds, _LONGEST_WAIT_SECONDS)
@@ -128,9 +133,9 @@ def check_sources(addresses: Addresses, day: date) -> Iterator[Checked]:
     likeliest = addresses.model_copy(update={"icap": addresses.icap.model_copy(update={"names": names})})
 
     def series(name: str) -> Callable[[Downloader], DownloadResult]:
-        return partial(downloads.agency_series, PullJob(name, "", days=(day,)), addresses)
+        return partial(agency_series, PullJob(name, "", days=tuple(sorted(needed.get(name, [day])))), addresses)
 
-    def nyiso(place: Literal["month", "new_host"], client: Downloader) -> DownloadResult:
+    def nyiso(place: downloads.Place, client: Downloader) -> DownloadResult:
         url = downloads.nyiso_address(addresses, _SMALLEST_DATASET, day, place)
         try:
             file = downloads.nyiso_file(client, _SMALLEST_DATASET, url)
@@ -139,13 +144,21 @@ def check_sources(addresses: Addresses, day: date) -> Iterator[Checked]:
             return DownloadResult(unavailable=[f"{str(error).rstrip('.')}. {by_hand}"])
         return DownloadResult([file]) if file else DownloadResult(unavailable=[f"{shown(url)} is not there. {_MOVED}"])
 
+    def prices(name: str, client: Downloader) -> DownloadResult:
+        return downloads.prices(PullJob(name, f"{day:%Y-%m}", days=(day,)), addresses, client)
+
     report = PullJob(ICAP_REPORTS, f"{day:%Y-%m}", days=(day,))
     indices = {"BLS": agencies.bls_series, "FRED": agencies.fred_series}
     attempts: dict[str, Callable[[Downloader], DownloadResult]] = {
         "NYISO's old host": partial(nyiso, "month"),
         "NYISO's new host": partial(nyiso, "new_host"),
-        "ICAP Market Report": partial(downloads.icap_report, report, likeliest),
-        **{agency: series(listed[0]) for agency, listed in indices.items() if listed},
+        "ICAP Market Report": partial(downloads.icap_reports, report, likeliest),
+        **{f"{agency} {name}": series(name) for agency, listed in indices.items() for name in listed if name in needed},
+        **{
+            f"NYISO's {name}": partial(prices, name)
+            for name in DATASETS
+            if name != _SMALLEST_DATASET and name in needed
+        },
         "EIA's gas": series("henry_hub"),
         "EIA's oil": series("oil"),
     }

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import chain
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 import pandas as pd
 
@@ -16,9 +18,10 @@ from capcurve.model.calendar import Window, clock_time, month_window
 from capcurve.model.places import LOCALITIES
 from capcurve.rules.read_options import ReadOptions
 from capcurve.runs.inputs.provenance import Provenance
-from capcurve.sources.addresses import Addresses
+from capcurve.sources.addresses import Addresses, shown
 from capcurve.sources.files import read_file
 from capcurve.sources.nyiso import folder
+from capcurve.sources.nyiso.datasets import DATASETS
 from capcurve.sources.nyiso.folder import FUEL_SERIES, ICAP_REPORTS, INDICES, SITE_DATASETS
 from capcurve.store.raw import describe_source
 from capcurve.store.reader import Store
@@ -26,12 +29,13 @@ from capcurve.store.reader import Store
 
 @dataclass(frozen=True)
 class PullJob:
-    """One month of one dataset, or one agency's series. It has `files` in a folder, or else `days` to download."""
+    """A month of one dataset, or any months of reports or of a series. It has `files` in a folder, or else `days`."""
 
     dataset: str
     month: str
     files: tuple[Path, ...] = ()
     days: tuple[date, ...] = ()
+    refresh: bool = False
 
 
 @dataclass
@@ -93,23 +97,35 @@ def read_job(job: PullJob, addresses: Addresses, *, synthetic: bool) -> Download
     return download
 
 
+def reader(kind: str, url: str, options: ReadOptions, name: str = "") -> Callable[[bytes], ReadFile]:
+    """Reads what is downloaded from `url`."""
+    name = name or unquote(urlsplit(url).path.rpartition("/")[2])
+
+    def read(data: bytes) -> ReadFile:
+        source = describe_source(kind, Path(name), data, options, origin=shown(url))
+        return ReadFile(source, data, read_file(kind, name, data, options), source.sha256)
+
+    return read
+
+
 def plan_remote_pull(store: Store, wanted: Mapping[str, pd.DatetimeIndex], today: date, refresh: bool) -> PullPlan:
     """Jobs for the `wanted` days of each dataset that are over and, unless `refresh`, not held whole."""
-    plan, reports = PullPlan(absent={dataset: [] for dataset in wanted}), store.read("available_icap")
+    plan = PullPlan(absent={dataset: [] for dataset in wanted})
+    reported = store.read("available_icap")["month"].dt.strftime("%Y-%m").value_counts()
     for dataset, days in wanted.items():
+        lacking: dict[str, tuple[date, ...]] = {}
         days = days[days < pd.Timestamp(today)].unique().sort_values()
-        if dataset not in SITE_DATASETS:
-            plan.jobs += (
-                [PullJob(dataset, f"{days[0]:%Y-%m}", days=(days[0].date(), days[-1].date()))] if len(days) else []
-            )
-            continue
         for month, in_month in pd.Series(days.date).groupby(days.strftime("%Y-%m")):
             held = store.catalog.whole_days(dataset, month)
-            if dataset == ICAP_REPORTS and (reports["month"] == month).sum() == len(LOCALITIES):
+            if dataset == ICAP_REPORTS and reported.get(month) == len(LOCALITIES):
                 held = set(in_month)
-            missing = tuple(day for day in in_month if refresh or day not in held)
-            plan.jobs += [PullJob(dataset, month, days=missing)] if missing else []
-            plan.already_held += not missing
+            if missing := tuple(day for day in in_month if refresh or day not in held):
+                lacking[month] = missing
+            else:
+                plan.already_held += 1
+        if lacking and dataset not in DATASETS:
+            lacking = {min(lacking): tuple(chain(*lacking.values()))}
+        plan.jobs += [PullJob(dataset, month, days=own, refresh=refresh) for month, own in lacking.items()]
     plan.jobs.sort(key=lambda job: job.month)
     return plan
 

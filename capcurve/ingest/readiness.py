@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import re
+from datetime import date, timedelta
 from pathlib import Path
 
 from capcurve.config import PathLike, read_bytes
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
+from capcurve.rules.resets import covered_years
+from capcurve.runs.inputs.indices import index_periods
 from capcurve.runs.request import Request
 from capcurve.sources.addresses import load_addresses, offline_by_setting
 from capcurve.sources.files import read_file
 from capcurve.sources.nyiso.folder import ICAP_REPORTS
 from capcurve.store.reader import Store
+
+_NOTICE = timedelta(days=62)
 
 
 def obstacles(year: CapabilityYear, scenario: PathLike | None, source: str | None, store: Store) -> list[str]:
@@ -45,12 +50,30 @@ def _of_pulling(request: Request, store: Store) -> list[str]:
         setting = "CAPCURVE_OFFLINE" if offline_by_setting() else "the scenario's `offline`"
         return [f"Nothing will be pulled, because of {setting}. Remove it, or import the data yourself."]
     site, months = load_addresses().icap, request.window.months()
-    if ICAP_REPORTS not in request.datasets or "{code}" not in site.folder_url:
+    if ICAP_REPORTS not in request.datasets:
         return []
     lacking = months[~months.isin(store.read("available_icap")["month"])]
-    return [
-        f"The folder of {year}'s ICAP Market Reports is not known. It is the number in a report's address on NYISO's "
-        f"site: add it under [icap.codes] in CAPCURVE_SOURCES."
-        for year in lacking.year.unique()
-        if str(year) not in site.codes
-    ]
+    return list(filter(None, map(site.lack_of_folder, lacking.year.unique())))
+
+
+def folders_to_add(day: date, source: str | None) -> list[str]:
+    """What the monthly pulls of the next months will lack, in time to add it."""
+    if source:
+        return []
+    years = sorted({day.year, (day + _NOTICE).year})
+    effect = "Until then the monthly pull goes on without those reports."
+    return [f"{lack} {effect}" for lack in map(load_addresses().icap.lack_of_folder, years) if lack]
+
+
+def series_needed(year: CapabilityYear, scenario: PathLike | None) -> dict[str, set[date]]:
+    """By name, NYISO's datasets and the indices that a year reads, each index with its periods."""
+    try:
+        request = Request(str(year), scenario)
+    except InputError:
+        # A bad scenario is reported as an obstacle, and a year may have no rules yet.
+        request = Request(str(min(year, covered_years()[-1])))
+    needed = {name: set[date]() for name in request.datasets}
+    for plan in request.plans:
+        for (series, _), periods in index_periods(plan, [request.year]).items():
+            needed.setdefault(series, set()).update(period.date() for period in periods)
+    return needed

@@ -31,7 +31,9 @@ class PullSummary:
         self.bad_files += download.bad_files
         self.unavailable += download.unavailable
         self._lacks_a_report |= job.dataset == ICAP_REPORTS and bool(download.bad_files or download.unavailable)
-        if download.absent_days and not download.files and not writer.catalog.whole_days(job.dataset, job.month):
+        if job.dataset == ICAP_REPORTS and job.days:
+            self.absent[job.dataset] += sorted({f"{day:%Y-%m}" for day in download.absent_days})
+        elif download.absent_days and not download.files and not writer.catalog.whole_days(job.dataset, job.month):
             self.absent[job.dataset].append(job.month)
         elif download.absent_days:
             days = describe_days(pd.DatetimeIndex(download.absent_days))

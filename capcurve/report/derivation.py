@@ -19,7 +19,7 @@ from capcurve.model.curve import KW_PER_MW, MONTHS_PER_SEASON
 from capcurve.model.escalation import COMPONENTS, Deflator, deflator_quarters, periods_known
 from capcurve.report.content import WITHHELD, SetContent
 from capcurve.report.steps import Place, Step, Term, apply
-from capcurve.results import SAME_FIGURE, UsedRule
+from capcurve.results import SAME_FIGURE, WITHOUT_WSR, UsedRule
 
 PER_YEAR, PER_MONTH = "$/kW-year", "$/kW-month"
 CURVES = "Curves"
@@ -335,6 +335,10 @@ class Derivation:
 
     def _curves(self, cone: Step, net_eas: Step, value: Step, required: Step) -> None:
         points = {season: self._reference_point(season, value) for season in SEASONS}
+        if self.figures.winter_without_wsr:
+            own_supply = 1 + (self.level - 1) * self.dmnc["winter"] / self.icap
+            point = points["winter"] * self._height(self._supply("winter")) / self._height(own_supply)
+            self._step(_PRICES, WITHOUT_WSR, point, PER_MONTH, "winter_without_wsr.reference_point_usd_per_kw_month")
         ceiling, revenues = self._rule(_PRICES, "Maximum price multiple", "max_price_multiple") * cone, []
         for season, name in ((season, season.title()) for season in SEASONS):
             formula = {

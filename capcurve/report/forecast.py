@@ -13,7 +13,7 @@ from capcurve.model.calendar import SEASONS, is_summer
 from capcurve.report import fans, terminal
 from capcurve.report.summary import grouped
 from capcurve.report.text import bullets, paragraph, sections, table
-from capcurve.results import FORECAST_FILE, Estimate, Forecast, ForecastYear
+from capcurve.results import FORECAST_FILE, WITHOUT_WSR, Estimate, Forecast, ForecastYear
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -47,6 +47,8 @@ def _estimate_rows(estimates: Sequence[Estimate | None]) -> Iterator[list[str]]:
         ranges = [getattr(each.ranges, its_range) if each and each.ranges else None for each in estimates]
         if any(ranges):
             yield ["  10% to 90%", *(f"{each.p10:.2f} to {each.p90:.2f}" if each else "-" for each in ranges)]
+    if any(each and each.winter_without_wsr for each in estimates):
+        yield [WITHOUT_WSR, *(each.winter_point_without_wsr_text if each else "-" for each in estimates)]
 
 
 def year_tables(year: ForecastYear) -> dict[str, Table]:

@@ -48,9 +48,12 @@ def _prices(content: SetContent) -> str:
     ]
     which = "" if one_curve else "summer / winter "
     cautions = dict.fromkeys(place.caution for place in places.values() if place.caution)
-    return " ".join(
-        [f"The {which}reference point is {_listed(prices)}, per kW-month of installed capacity.", *cautions]
-    )
+    sentences = [f"The {which}reference point is {_listed(prices)}, per kW-month of installed capacity."]
+    if others := [
+        f"${p.winter_point_without_wsr_text} in {name}" for name, p in places.items() if p.winter_without_wsr
+    ]:
+        sentences.append(f"If NYISO drops the winter-to-summer ratio from its formula, winter's is {_listed(others)}.")
+    return " ".join([*sentences, *cautions])
 
 
 def _move(content: SetContent) -> str:

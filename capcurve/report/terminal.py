@@ -13,7 +13,7 @@ from capcurve.model.wsr import WsrResult
 from capcurve.report.reconciliation import anchor_rows, posting_remarks, posting_rows, warnings_today
 from capcurve.report.summary import grouped
 from capcurve.report.text import bullets, dollars, paragraph, sections, table
-from capcurve.results import LocalityParameters, ParameterSet, Posting
+from capcurve.results import WITHOUT_WSR, LocalityParameters, ParameterSet, Posting
 
 if TYPE_CHECKING:
     from capcurve.model.dispatch.net_eas import NetEas
@@ -42,17 +42,19 @@ def parameter_rows(parameters: ParameterSet) -> list[list[str]]:
         ["Level of excess", *(f"{p.level_of_excess:.2%}" for p in places)],
         ["Zero crossing", *(f"{p.zero_crossing_ratio:.0%}" for p in places)],
     ]
-    for label, name in (
-        ("reference point", "reference_point_usd_per_kw_month"),
-        ("maximum price", "max_price_usd_per_kw_month"),
-    ):
-        rows.append([f"Summer {label}, $/kW-month", *(f"{getattr(p.summer, name):.2f}" for p in places)])
-        rows.append([f"Winter {label}, $/kW-month", *(f"{getattr(p.winter, name):.2f}" for p in places)])
+    for season in SEASONS:
+        points = (f"{p.season(season).reference_point_usd_per_kw_month:.2f}" for p in places)
+        rows.append([f"{season.title()} reference point, $/kW-month", *points])
+    if any(p.winter_without_wsr for p in places):
+        rows.append([WITHOUT_WSR, *(p.winter_point_without_wsr_text for p in places)])
+    for season in SEASONS:
+        tops = (f"{p.season(season).max_price_usd_per_kw_month:.2f}" for p in places)
+        rows.append([f"{season.title()} maximum price, $/kW-month", *tops])
     if any(p.summer.reference_point_ucap_usd_per_kw_month for p in places):
         for season in SEASONS:
-            points = (p.season(season).reference_point_ucap_usd_per_kw_month for p in places)
+            in_ucap = (p.season(season).reference_point_ucap_usd_per_kw_month for p in places)
             rows.append(
-                [f"{season.title()} reference point per kW of UCAP", *(f"{x:.2f}" if x else "-" for x in points)]
+                [f"{season.title()} reference point per kW of UCAP", *(f"{x:.2f}" if x else "-" for x in in_ucap)]
             )
     if any(p.collar and p.collar.binds for p in places):
         free = (f"{p.collar.uncollared_usd_per_kw_month:.2f}" if p.collar and p.collar.binds else "-" for p in places)

@@ -59,6 +59,7 @@ class Key:
     optional: bool = False
     changes_cost: bool = False
     general: bool = False
+    if_unrecorded: bool | None = None
 
     def admits(self, value: Any) -> bool:
         if self.type in ("number", "integer"):

@@ -1,20 +1,19 @@
 """NYISO's last posted net EAS, and the model's own figure on the window behind it.
 
-What the model lacks, such as licensed gas prices, is much the same from one year to the next. So the posted figure plus
-the modelled change is a better estimate of the next posting than the model's level.
+What the model lacks cancels out of the modelled change only if the years that enter and leave the window rest on like
+data. Where they do not, the change is partly one of data, and no estimate is given.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from capcurve.checks.check import Suite
 from capcurve.checks.results import dispatch_suites
-from capcurve.model.calendar import CapabilityYear
-from capcurve.rules.scenario import GapPolicy
+from capcurve.model.calendar import CapabilityYear, Window
+from capcurve.rules.book import RuleBook
 from capcurve.runs import figures
-from capcurve.runs.inputs.gather import LocalityInputs, figure_inputs, plant_prices
+from capcurve.runs.inputs.gather import LocalityInputs, PlantPrices, figure_inputs, plant_prices
 from capcurve.runs.inputs.last_year import posting_origin
 from capcurve.runs.inputs.provenance import Provenance, file_marks
 from capcurve.runs.plan import Absent, LocalityPlan, NetEasPlan
@@ -22,12 +21,15 @@ from capcurve.runs.request import Request
 from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
 
+_VOLTAGE_SUPPORT = "voltage_support_usd_per_kw_year"
 _PLANT = ("plant_", "icap_mw", "summer_dmnc_mw", "winter_dmnc_mw", "voltage_support_")
+# Of a price series' hours, the share that may rest on other data in the years that enter than in those that leave.
+_MOST_UNLIKE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """`plan` has this year's plant, so that the modelled change is that of the prices alone."""
+    """`plan` has this year's plant, so that the modelled change is that of the prices and of voltage support alone."""
 
     year: CapabilityYear
     posted_usd_per_kw_year: float
@@ -44,6 +46,23 @@ class Anchor:
         """What its window lacks. Empty if nothing."""
         lacks = (f"{n.table_name}, {n.subject}: {lack}" for n in self.provenance.needs if (lack := n.describe_lack()))
         return next((f"The window of {self.year} is not held whole ({lack})." for lack in lacks), "")
+
+    def unlike(self, window: Window, now: PlantPrices | None) -> str:
+        """How the hours that enter the window differ in their data from those that leave. Empty if they do not."""
+        assert now is not None and self.inputs.prices is not None
+        before, after = self.inputs.prices.data_kinds, now.data_kinds
+        entering = after[after.index > before.index[-1]]
+        # A preview has only the first of the hours that enter.
+        leaving = before[before.index < window.hours()[0]].iloc[: len(entering)]
+        for series in after if len(entering) else []:
+            shares = entering[series].value_counts(normalize=True), leaving[series].value_counts(normalize=True)
+            share = shares[0].sub(shares[1], fill_value=0).abs().sum() / 2
+            if share > _MOST_UNLIKE_SHARE:
+                return (
+                    f"The hours that enter the window and those that leave it differ in their {series}: {share:.0%} "
+                    "of them rest on another kind of data, so the modelled change would not be the market's."
+                )
+        return ""
 
 
 def ruled_out(request: Request, plan: LocalityPlan) -> str:
@@ -75,11 +94,15 @@ def posted_net_eas(store: Store, request: Request, plan: LocalityPlan) -> dict[C
 
 
 def load_anchor(
-    store: Store, plan: LocalityPlan, year: CapabilityYear, posted_usd_per_kw_year: float, gaps: Mapping[str, GapPolicy]
+    store: Store, request: Request, plan: LocalityPlan, year: CapabilityYear, posted_usd_per_kw_year: float
 ) -> Anchor:
+    assert isinstance(plan.net_eas, NetEasPlan)
+    then, now = (RuleBook(each).for_locality(plan.locality)[_VOLTAGE_SUPPORT] for each in (year, request.year))
+    voltage_support = plan.net_eas.voltage_support_usd_per_kw_year + then - now
+    net_eas = replace(plan.net_eas, voltage_support_usd_per_kw_year=voltage_support)
     skipped = Absent("An anchor repeats net EAS alone.")
-    plan = replace(plan, wsr=skipped, gross_cone=skipped, collar=skipped)
-    prices, of_prices = plant_prices(store, year.window().hours(), [plan], gaps)
+    plan = replace(plan, net_eas=net_eas, wsr=skipped, gross_cone=skipped, collar=skipped)
+    prices, of_prices = plant_prices(store, year.window().hours(), [plan], request.scenario.gaps)
     inputs, of_indices = figure_inputs(store, year, plan, [year])
     origin = replace(of_prices + of_indices, pinned=()) + posting_origin(store, year, plan.locality)
     inputs = replace(inputs, prices=prices[plan.locality])

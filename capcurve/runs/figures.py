@@ -11,7 +11,7 @@ from capcurve.config import validated
 from capcurve.errors import InputError
 from capcurve.model import escalation
 from capcurve.model.calendar import CapabilityYear, clock_time
-from capcurve.model.curve import KW_PER_MW, Curve, CurveInputs, collared, demand_curve
+from capcurve.model.curve import KW_PER_MW, Curve, CurveInputs, SeasonCurve, collared, demand_curve
 from capcurve.model.dispatch.net_eas import NetEas, Totals
 from capcurve.model.dispatch.net_eas import net_eas as dispatch
 from capcurve.model.escalation import Deflator
@@ -209,11 +209,19 @@ def curve(
         given=[name for name, part in parts.items() if part.given],
         curve_inputs=inputs,
         anchor=anchoring,
+        winter_without_wsr=_winter_without_wsr(inputs) if plan.formula_in_doubt else None,
         caution=plan.caution,
     )
     tables = {name: rows for part in parts.values() for name, rows in part.tables.items()}
     warnings = tuple(warning for part in parts.values() for warning in part.warnings)
     return LocalityResult(parameters, by_formula, tables, warnings, net_eas.dispatch)
+
+
+def _winter_without_wsr(inputs: CurveInputs) -> SeasonCurve | None:
+    """With winter's requirement at summer's, since none has been posted."""
+    if inputs.formula != "seasonal":
+        return None
+    return demand_curve(inputs.model_copy(update={"formula": "seasonal_requirements"})).winter
 
 
 def _collared(

@@ -149,6 +149,7 @@ class LocalityPlan(Part):
     collar: CollarPlan | Absent
     anchor: AnchorPlan | Absent
     caution: str = ""
+    formula_in_doubt: bool = False
 
     @property
     def citations(self) -> dict[str, Cited]:
@@ -177,7 +178,10 @@ def plan_locality(book: RuleBook, locality: str, **instead: Given | Absent) -> L
     }
     place = (locality, own["plant_zone"], own["plant_kind"], own["large_move_share"])
     steps |= {"net_eas": net_eas, "curve": curve_plan(rules)}
-    return LocalityPlan(*place, **steps, caution=_caution(rules, {**steps, "locality": Part(cited=own)}), cited=own)
+    caution = _caution(rules, {**steps, "locality": Part(cited=own)})
+    doubted_from = own["formula_in_doubt_from"]
+    in_doubt = bool(doubted_from) and book.year >= CapabilityYear.parse(doubted_from)
+    return LocalityPlan(*place, **steps, caution=caution, formula_in_doubt=in_doubt, cited=own)
 
 
 def missing_values(plans: Iterable[LocalityPlan]) -> dict[str, list[str]]:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from capcurve.checks.check import Suite, Verdict, contract_suites
 from capcurve.checks.saved import expectation_files
+from capcurve.checks.screen import LIMITS_VARIABLE, lifted_limits
 from capcurve.contracts import contract
 from capcurve.errors import Finding, ValidationFailed
 from capcurve.model.calendar import CapabilityYear
@@ -79,7 +80,7 @@ def _steadied(value: Any, digits: int) -> Any:
 def grounds(catalog: Catalog, provenance: Provenance, *, synthetic: bool, can_be_complete: bool) -> dict[str, Any]:
     """The fields in which a result says what it rests on."""
     rules = distinct_rules(provenance.rules)
-    substitutions = [*rule_substitutions(rules), *provenance.substitutions]
+    substitutions = [*rule_substitutions(rules), *provenance.substitutions, *_lifted_limits()]
     own = {source.source_id: source for source, _ in provenance.own_files}
     sources = {source_id: catalog.sources[source_id] for source_id in provenance.source_ids} | own
     synthetic = synthetic or catalog.kind == "synthetic" or any(source.synthetic for source in own.values())
@@ -95,6 +96,12 @@ def grounds(catalog: Catalog, provenance: Provenance, *, synthetic: bool, can_be
         "version": version(),
         **warning_fields(provenance.warnings),
     }
+
+
+def _lifted_limits() -> list[Note]:
+    codes = lifted_limits()
+    detail = f"{LIMITS_VARIABLE} lifts the limits of {len(codes)} of the gate's checks, so a mistake may have passed."
+    return [note("lifted_limits", "gate", detail, codes=codes)] if codes else []
 
 
 def warning_fields(warnings: Iterable[Note], findings: Sequence[Finding] = ()) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from capcurve.model.calendar import CapabilityYear
 from capcurve.model.intervals import with_reserve_prices
 from capcurve.results import PARAMETERS_FILE, ParameterSet, UsedRule
 from capcurve.rules.book import RuleBook, require_values
-from capcurve.rules.keys import checked
+from capcurve.rules.keys import checked, known_keys
 from capcurve.rules.resets import Reset, Rule
 from capcurve.runs.figures import AnchorFigure, from_adjusted_prices
 from capcurve.runs.inputs.gather import LocalityInputs, PlantPrices
@@ -35,7 +35,9 @@ _PINNED = (
 
 def _stored_plan(parameters: ParameterSet, locality: str, cited: Sequence[UsedRule]) -> LocalityPlan:
     """From the rules as the set recorded them. A rule that was not needed then takes the value that it has today."""
-    base, overlay, year = dict[str, Rule](), dict[str, Rule](), CapabilityYear.parse(parameters.capability_year)
+    year, overlay = CapabilityYear.parse(parameters.capability_year), dict[str, Rule]()
+    added_since = [key for key in known_keys().values() if key.if_unrecorded is not None]
+    base = {key.name: Rule("", key, key.if_unrecorded, "assumed", "") for key in added_since}
     for used in cited:
         if (value := json.loads(used.value)) is not None:
             rule = Rule(*checked(used.bare_key, value, Path(PARAMETERS_FILE)), "assumed", used.source)

@@ -10,21 +10,23 @@ from typing import Any
 
 import pandas as pd
 
+from capcurve.checks import plausible
 from capcurve.checks import results as expect
 from capcurve.checks.check import Suite
+from capcurve.checks.screen import Measure, limits, screens
 from capcurve.errors import Finding
-from capcurve.model.calendar import SEASONS, CapabilityYear
+from capcurve.model.calendar import SEASONS
 from capcurve.report.content import SetContent, Standing
 from capcurve.report.derivation import Derivation
 from capcurve.report.files import readable_files
 from capcurve.report.reconciliation import gap_warnings
-from capcurve.results import DataWindow, Note, ParameterSet, note
+from capcurve.results import DataWindow, ParameterSet
 from capcurve.rules.book import used_rule
 from capcurve.runs import record
 from capcurve.runs.baseline import last_years_curves
 from capcurve.runs.effects import Effect, in_order_of_effect
 from capcurve.runs.figures import AnchorFigure, LocalityResult
-from capcurve.runs.inputs.provenance import Provenance
+from capcurve.runs.inputs.provenance import Provenance, accepting
 from capcurve.runs.plan import NetEasPlan
 from capcurve.runs.request import Request, today
 from capcurve.runs.standing import conclude
@@ -63,8 +65,10 @@ def draft_set(
     replacing: bool = False,
 ) -> record.Draft:
     """`sized` and `anchors` are what those steps gave for each locality."""
-    warnings = (*(warning for result in results.values() for warning in result.warnings), *_formula_in_doubt(request))
+    warnings = [warning for result in results.values() for warning in result.warnings]
     provenance += Provenance(rules=request.rules, warnings=(*warnings, *request.unused_rules()))
+    judged = _judged(request, results, provenance)
+    provenance += accepting(Provenance(measures=judged), request.scenario.accepts)
     grounds = record.grounds(store.catalog, provenance, synthetic=request.scenario.synthetic, can_be_complete=True)
     grounds["substitutions"] = in_order_of_effect(grounds["substitutions"], [each for own in sized for each in own])
     held = postings_beside(store, request.year, synthetic=request.scenario.synthetic)
@@ -97,7 +101,7 @@ def draft_set(
         return {**readable, **{f"inputs/{name}.parquet": rows for name, rows in pinned.items()}}
 
     suites = [expect.computed_suite(request.localities, refusals), *_suites(store, request, results, content)]
-    suites += [suite for _, own in anchors for suite in own]
+    suites += [*screens(judged), *(suite for _, own in anchors for suite in own)]
     entry = {"capability_year": year, "localities": list(results), "scenario": request.scenario.name}
     more = {"window_start": request.window.start, "window_end": request.window.end, "what_if": request.scenario.what_if}
     return record.Draft(
@@ -112,16 +116,15 @@ def _role(store: Store, request: Request, replacing: bool) -> str:
     return "official" if replacing or store.catalog.official_id(str(request.year)) is None else "unofficial"
 
 
-def _formula_in_doubt(request: Request) -> list[Note]:
-    first = request.book.general()["formula_in_doubt_from"]
-    if not first or request.year < CapabilityYear.parse(first):
-        return []
-    detail = (
-        f"From {first} NYISO may give each season its own requirement and drop the WSR from the prices. No document "
-        'on that was seen. To price it so, set formula = "seasonal_requirements" in a scenario.'
+def _judged(request: Request, results: Mapping[str, LocalityResult], provenance: Provenance) -> tuple[Measure, ...]:
+    """Once the user has accepted an odd input, the odd prices that follow from it are only warnings."""
+    accepted = {each.fields["finding"] for each in provenance.substitutions if each.code == "accepted_error"}
+    explained = any(limits()[code].about for code in accepted)
+    return tuple(
+        replace(measure, advisory=request.scenario.what_if or explained)
+        for name, result in results.items()
+        for measure in plausible.of_result(request.year, name, result.parameters, result.tables.get("loe_factors"))
     )
-    others = [plan.locality for plan in request.plans if plan.curve.formula != "seasonal_requirements"]
-    return [note("formula_in_doubt", "formula", detail, localities=others)] if others else []
 
 
 def _pieces(parameters: ParameterSet, results: Mapping[str, LocalityResult]) -> dict[str, list[pd.DataFrame]]:
@@ -136,6 +139,8 @@ def _pieces(parameters: ParameterSet, results: Mapping[str, LocalityResult]) -> 
     for locality, result in results.items():
         figures: dict[str, Any] = dict(result.parameters) | {"caution": result.parameters.caution or None}
         seasons = pd.DataFrame({**figures, **asdict(figures[season]), "season": season} for season in SEASONS)
+        if other := result.parameters.winter_without_wsr:
+            seasons["reference_point_without_wsr_usd_per_kw_month"] = [None, other.reference_point_usd_per_kw_month]
         for name, rows in {**result.tables, "curve_parameters": seasons}.items():
             zone = {"zone": result.parameters.zone} if name == PRICES_TABLE else {}
             pieces.setdefault(name, []).append(rows.assign(locality=locality, **zone))

@@ -49,12 +49,24 @@ class _Icap(Parameters):
     labels: dict[str, str]
     codes: dict[str, str]
 
+    def lack_of_folder(self, year: object) -> str:
+        """What to do if a year's reports cannot be asked for. Empty if they can."""
+        if str(year) in self.codes or "{code}" not in self.folder_url:
+            return ""
+        return (
+            f"The folder of {year}'s ICAP Market Reports is not known. It is the number in a report's address on "
+            "NYISO's site: add it under [icap.codes] in the file that CAPCURVE_SOURCES names."
+        )
 
-class _Agencies(Parameters):
+
+class Agencies(Parameters):
     bls_url: str
     bls_series: list[str]
+    qcew_url: str
     fred_api_url: str
     fred_csv_url: str
+    fred_vintage_api_url: str
+    fred_vintage_csv_url: str
     fred_series: list[str]
     fred_user_agent: str = Field(pattern=_HEADER_TEXT)
     henry_hub_url: str
@@ -66,7 +78,7 @@ class Addresses(Parameters):
     nyiso: _Nyiso
     icap: _Icap
     # None under a mirror, which stands for NYISO's site alone.
-    agencies: _Agencies | None
+    agencies: Agencies | None
 
 
 def is_url(source: str) -> bool:

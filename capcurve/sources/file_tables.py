@@ -8,6 +8,7 @@ from functools import reduce
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from capcurve.config import PathLike, read_bytes
@@ -54,6 +55,12 @@ def _agreed(table: str, rows: pd.DataFrame, files: str) -> pd.DataFrame:
     return rows
 
 
+def _without_outranked(table: str, rows: pd.DataFrame, is_weak: np.ndarray) -> pd.DataFrame:
+    """A weak row serves only where no other has its key."""
+    both = pd.concat([rows[~is_weak], rows[is_weak]])
+    return both[~(both.duplicated(list(contract(table).key)).to_numpy() & np.sort(is_weak))]
+
+
 def read_input(kind: str, file: Input, options: ReadOptions) -> Reading:
     return read_file(kind, str(file), file.data if isinstance(file, FrameFile) else read_bytes(Path(file)), options)
 
@@ -72,12 +79,12 @@ def read_market_files(
 def _as_one(kind: str, readings: Sequence[Reading], notes: list[str]) -> dict[str, pd.DataFrame]:
     reading = Reading()
     for each in readings:
-        if each.shortfall:
-            raise InputError(each.shortfall)
         reading.add(each)
     notes += reading.notes
     tables = {}
     for name, rows in reading.tables.items():
+        if weak := contract(name).outranked_if:
+            rows = _without_outranked(name, rows, rows[weak].fillna(False).to_numpy(bool))
         rows = _agreed(name, rows, f"The {kind} files") if len(readings) > 1 else rows
         tables[name] = rows.sort_values(list(contract(name).key), ignore_index=True)
     return tables

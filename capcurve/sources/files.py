@@ -54,6 +54,7 @@ _KINDS_OF = {
     # An ICAP Market Report has both.
     **dict.fromkeys(("available_icap", "auction_prices"), ("icap", "auction")),
     "emission_prices": ("emissions",),
+    "index_releases": ("indices",),
     "peak_load_forecasts": ("peaks",),
 }
 

@@ -34,8 +34,6 @@ class Reading:
     # For one of NYISO's datasets, the days that the file holds whole.
     whole_days: dict[str, set[date]] = field(default_factory=dict)
     account: Account = field(default_factory=Account)
-    # Why a part of the file was not read, where the rest was.
-    shortfall: str = ""
 
     def add(self, other: Reading) -> None:
         for name, rows in other.tables.items():

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -256,7 +255,7 @@ def _spans_around(months: Collection[str]) -> Iterator[tuple[str, str]]:
     for month in sorted(months):
         if start != f"{month}-01":
             yield start, f"{month}-01"
-        start = f"{np.datetime64(month) + 1}-01"
+        start = f"{pd.Period(month) + 1}-01"
     yield start, "infinity"
 
 

@@ -22,7 +22,7 @@ class Merged:
 
 
 def merge(table: Contract, held: pd.DataFrame, new: pd.DataFrame) -> Merged:
-    """The newer rows win, except that an hourly price read as such always beats one derived from intervals."""
+    """The newer rows win, except that one marked in the table's `outranked_if` never beats one that is not."""
     key = list(table.key)
     if held.empty:
         in_order = new if _keys_rise(new, key) else new.sort_values(key)
@@ -31,8 +31,9 @@ def merge(table: Contract, held: pd.DataFrame, new: pd.DataFrame) -> Merged:
     both = pd.concat([held[~displaced] if displaced.any() else held, new], ignore_index=True)
     if not displaced.any() and _keys_rise(both, key):
         return Merged(both, 0, set())
-    if "from_intervals" in both:
-        both = both.sort_values("from_intervals", ascending=False, kind="stable")
+    if weak := table.outranked_if:
+        both[weak] = both[weak].fillna(False).astype(bool)
+        both = both.sort_values(weak, ascending=False, kind="stable")
     if any(column.nullable and not column.sources_of for column in table.columns):
         # A file with one reserve product leaves the other products as they were, and each keeps its own file.
         both = both.assign(**{ids: table.sources(both, value) for value, ids in table.source_columns.items()})
@@ -40,7 +41,7 @@ def merge(table: Contract, held: pd.DataFrame, new: pd.DataFrame) -> Merged:
     else:
         rows = both.drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
 
-    read = held[~held["from_intervals"]] if "from_intervals" in held else held
+    read = held[~held[weak].fillna(False).astype(bool)] if weak else held
     now = read[key].merge(rows, on=key, how="left")
     before, after = read[table.measures].to_numpy(float), now[table.measures].to_numpy(float)
     changed = (~np.isnan(before) & ~np.isclose(before, after, rtol=1e-12, atol=0)).any(axis=1)

@@ -38,6 +38,7 @@ _IN_WORDS = {
     "reserve_prices_intervals": "5-minute reserve prices",
     "emission_prices": "allowance prices",
     "available_icap": "figures of available ICAP",
+    "index_releases": "cost indices",
     "resource_events": "entries and exits",
     "postings": "imported postings",
 }
@@ -109,7 +110,9 @@ def _watches(parameters: ParameterSet, drawn: Mapping[str, pd.DataFrame]) -> Ite
         rows = drawn.get(table.name, table.empty())
         if rows.empty and table.name not in lacked and (table.name not in drawn or table.by_month):
             continue
-        columns = [c for c in table.names if not c.endswith(("source_id", "source_ids", "from_intervals"))]
+        columns = [
+            c for c in table.names if not c.endswith(("source_id", "source_ids", "from_intervals", "from_later_report"))
+        ]
         if table.name.startswith("reserve_prices") and sold:
             columns = [c for c in columns if c not in table.measures or c.removesuffix("_usd_per_mwh") in sold]
         days = sorted(rows["market_date" if table.by_month else table.time].drop_duplicates().dt.date)

@@ -96,7 +96,7 @@ def _zip(dataset: Dataset, rows: pa.Table, days: np.ndarray, month: np.datetime6
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.comment = SYNTHETIC_ZIP_COMMENT
-        for day in np.arange(month, month + 1, dtype="datetime64[D]"):
+        for day in np.arange(month, month + np.timedelta64(1, "M"), dtype="datetime64[D]"):
             first, after = np.searchsorted(days, [day, day + 1])
             body = io.BytesIO()
             pyarrow.csv.write_csv(rows.slice(first, after - first), body, options)

@@ -48,6 +48,8 @@ class BatteryPlant(Plant):
     energy_spread_share: Share = 0.65
     reserve_spread_hours: NonNegative = 0.75
     reserve_product: ReserveProduct = "spin_10"
+    # While it charges, it sells as reserve the load that it would drop.
+    charging_sells_reserve: bool = True
 
     trades_intervals = True
     hourly_tables = ("battery_hourly",)
@@ -194,16 +196,16 @@ def _dispatch(run: _Operation, index: pd.DatetimeIndex) -> Dispatch:
 def _schedule(plant: BatteryPlant, ends_day: Flags, price: Floats, reserve_price: Floats) -> _Schedule:
     """One day at a time. What a day leaves in store carries over, but is worth nothing to that day."""
     efficiency, cost = plant.round_trip_efficiency, plant.running_cost_usd_per_mwh
+    power_mw, drops_load = plant.power_mw, plant.charging_sells_reserve
     values = storage_value.daily_values(
-        ends_day, price, reserve_price, plant.power_mw, plant.energy_mwh, efficiency, cost
+        ends_day, price, reserve_price, power_mw, plant.energy_mwh, efficiency, cost, drops_load
     )
-    stored = storage_value.schedule(values, price, reserve_price, plant.power_mw, efficiency, cost)
+    stored = storage_value.schedule(values, price, reserve_price, power_mw, efficiency, cost, drops_load)
     before = np.concatenate(([0.0], stored[:-1]))
     net_mw = (before - stored) / np.where(stored > before, efficiency, 1.0)
-    room_mw = np.minimum(
-        plant.power_mw - np.maximum(net_mw, 0), np.minimum(before, stored) / storage_value.RESERVE_HOURS
-    )
-    return _Schedule(values, net_mw, np.maximum(room_mw, 0) * (reserve_price > 0), stored)
+    output_mw = np.minimum(power_mw - np.maximum(net_mw, 0), np.minimum(before, stored) / storage_value.RESERVE_HOURS)
+    room_mw = np.maximum(output_mw, 0) + drops_load * np.maximum(-net_mw, 0)
+    return _Schedule(values, net_mw, room_mw * (reserve_price > 0), stored)
 
 
 def _trade(plant: BatteryPlant, plan: _Schedule, price: Floats, reserve_price: Floats, steps: RealTime) -> Floats:
@@ -225,13 +227,21 @@ def _trade(plant: BatteryPlant, plan: _Schedule, price: Floats, reserve_price: F
         plant.round_trip_efficiency,
         plant.running_cost_usd_per_mwh,
         plant.hurdle_usd_per_mwh,
+        plant.charging_sells_reserve,
     )
 
 
 def _best(plant: BatteryPlant, hours: Floats, price: Floats, reserve_price: Floats, cost: float) -> float:
     hours, price, reserve_price = (np.array(values, dtype=np.float64) for values in (hours, price, reserve_price))
     return storage_value.best_profit(
-        hours, price, reserve_price, plant.power_mw, plant.energy_mwh, plant.round_trip_efficiency, cost
+        hours,
+        price,
+        reserve_price,
+        plant.power_mw,
+        plant.energy_mwh,
+        plant.round_trip_efficiency,
+        cost,
+        plant.charging_sells_reserve,
     )
 
 

@@ -1,8 +1,10 @@
 """The exact value of stored energy, by dynamic programming over piecewise-linear functions.
 
 A value function is its breakpoints `x` (MWh stored, from empty to full) and its values `y` (dollars). It is
-concave unless negative prices make it pay to charge and discharge at once, which a battery cannot do. That is
-the case that a linear program gets wrong, and `_general_step` handles it.
+concave unless negative energy prices or high reserve prices make it pay to charge and discharge at once, which a
+battery cannot do. That is the case that a linear program gets wrong, and `_general_step` handles it.
+
+With `drops_load`, a battery that is charging also sells as reserve the load that it would drop.
 """
 
 from __future__ import annotations
@@ -190,6 +192,12 @@ def _with_reserve(x: Floats, y: Floats, usd_per_mwh: float, backed_mwh: float) -
 
 
 @compiled
+def _buying_price(price: float, reserve_price: float, efficiency: float, drops_load: bool) -> float:
+    """Of a MWh in store, net of the reserve that charging it earns."""
+    return (price - reserve_price if drops_load else price) / efficiency
+
+
+@compiled
 def step_back(
     x: Floats,
     y: Floats,
@@ -199,6 +207,7 @@ def step_back(
     power_mw: float,
     efficiency: float,
     cost: float,
+    drops_load: bool = True,
 ) -> tuple[Floats, Floats]:
     """The value function before an interval, from the one after it. Prices and `cost` are in $/MWh.
 
@@ -206,7 +215,8 @@ def step_back(
     more room than the battery has, so the result is still an upper bound.
     """
     reserve_usd_per_mwh = reserve_price * hours / RESERVE_HOURS
-    buy, sell = price / efficiency, price - cost - reserve_usd_per_mwh
+    buy = _buying_price(price, reserve_price, efficiency, drops_load)
+    sell = price - cost - reserve_usd_per_mwh
     in_mwh, out_mwh = efficiency * power_mw * hours, power_mw * hours
     if buy >= sell and _is_concave(x, y):
         x, y = _concave_step(x, y, in_mwh, buy, out_mwh, sell)
@@ -224,11 +234,12 @@ def best_profit(
     energy_mwh: float,
     efficiency: float,
     cost: float,
+    drops_load: bool = True,
 ) -> float:
     """The most that a battery that starts empty can earn, knowing every price."""
     (x, y), profit = _worthless(energy_mwh), 0.0
     for n in range(len(price) - 1, -1, -1):
-        x, y = step_back(x, y, hours[n], price[n], reserve_price[n], power_mw, efficiency, cost)
+        x, y = step_back(x, y, hours[n], price[n], reserve_price[n], power_mw, efficiency, cost, drops_load)
         # Keeping the function near zero keeps its slopes precise over years of intervals.
         at_empty = y[0]
         profit += at_empty
@@ -254,6 +265,7 @@ def daily_values(
     energy_mwh: float,
     efficiency: float,
     cost: float,
+    drops_load: bool,
 ) -> DailyValues:
     """For each hour, the value of the energy left after it, over the rest of that day alone.
 
@@ -271,20 +283,27 @@ def daily_values(
             all_x[used + point], all_y[used + point] = x[point], y[point]
         slices[hour, 0], slices[hour, 1] = used, used + len(x)
         used += len(x)
-        x, y = step_back(x, y, 1.0, price[hour], reserve_price[hour], power_mw, efficiency, cost)
+        x, y = step_back(x, y, 1.0, price[hour], reserve_price[hour], power_mw, efficiency, cost, drops_load)
     return all_x, all_y, slices
 
 
 @compiled
 def schedule(
-    values: DailyValues, price: Floats, reserve_price: Floats, power_mw: float, efficiency: float, cost: float
+    values: DailyValues,
+    price: Floats,
+    reserve_price: Floats,
+    power_mw: float,
+    efficiency: float,
+    cost: float,
+    drops_load: bool,
 ) -> Floats:
     """The energy stored after each hour of the best schedule. It stays put unless moving pays."""
     all_x, all_y, slices = values
     stored_mwh, stored = np.empty(len(price)), 0.0
     for hour in range(len(price)):
         x, y = all_x[slices[hour, 0] : slices[hour, 1]], all_y[slices[hour, 0] : slices[hour, 1]]
-        buy, sell = price[hour] / efficiency, price[hour] - cost - reserve_price[hour] / RESERVE_HOURS
+        buy = _buying_price(price[hour], reserve_price[hour], efficiency, drops_load)
+        sell = price[hour] - cost - reserve_price[hour] / RESERVE_HOURS
         low, high = max(stored - power_mw, 0.0), min(stored + efficiency * power_mw, x[-1])
         best, best_usd = stored, value_at(x, y, stored)
         for point in range(len(x)):
@@ -297,9 +316,11 @@ def schedule(
 
 
 @compiled
-def reserve_mw(net_mw: float, stored_before: float, stored_after: float, power_mw: float) -> float:
-    """The reserve that a battery can hold while it delivers `net_mw`."""
-    return max(0.0, min(power_mw - max(net_mw, 0.0), min(stored_before, stored_after) / RESERVE_HOURS))
+def reserve_mw(net_mw: float, stored_before: float, stored_after: float, power_mw: float, drops_load: bool) -> float:
+    """The room between `net_mw` and the rating. Output needs stored energy behind it, and dropping load needs none."""
+    output_mw = min(power_mw - max(net_mw, 0.0), min(stored_before, stored_after) / RESERVE_HOURS)
+    load_mw = max(-net_mw, 0.0) if drops_load else 0.0
+    return max(output_mw, 0.0) + load_mw
 
 
 @compiled
@@ -323,6 +344,7 @@ def follow_prices(
     efficiency: float,
     cost: float,
     hurdle: float,
+    drops_load: bool,
 ) -> Floats:
     """Step through real time, knowing no later price. Returns rows of net MW, reserve MW and MWh stored.
 
@@ -362,7 +384,7 @@ def follow_prices(
             if not -most_in <= net_mw <= most_out or (move and net_mw == default_mw):
                 continue
             after = min(max(stored - net_mw * hours * (efficiency if net_mw < 0 else 1.0), 0.0), full)
-            held_mw, projected = reserve_mw(net_mw, stored, after, power_mw), after + rest_mwh
+            held_mw, projected = reserve_mw(net_mw, stored, after, power_mw, drops_load), after + rest_mwh
             usd = price * net_mw - cost * max(net_mw, 0.0) + reserve_price * held_mw - hurdle * abs(net_mw - default_mw)
             usd = hours * usd + energy_outlook[n] * after + reserve_outlook[n] * min(after, backed)
             kept, left = min(max(projected, 0.0), full), first

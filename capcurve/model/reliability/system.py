@@ -141,8 +141,8 @@ class System:
     @property
     def months(self) -> Ints:
         """Of each day."""
-        days = np.datetime64(self.first_day) + np.arange(-(-self.hours // HOURS_PER_DAY))
-        return days.astype("datetime64[M]").astype(np.int64) % 12 + 1
+        days = np.datetime64(self.first_day) + np.arange(-(-self.hours // HOURS_PER_DAY)).astype("timedelta64[D]")
+        return np.asarray(days.astype("datetime64[M]").astype(np.int64) % 12 + 1)
 
     @property
     def winter_days(self) -> Flags:

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from capcurve.model.calendar import CapabilityYear
+import pandas as pd
+
+from capcurve.model.calendar import CapabilityYear, Window
 from capcurve.runs.anchor import Anchor, in_its_window, load_anchor, posted_net_eas, ruled_out
 from capcurve.runs.forecast.as_of import AsOf
 from capcurve.runs.forecast.request import EstimateRequest
+from capcurve.runs.inputs.gather import PlantPrices
 from capcurve.runs.inputs.provenance import Provenance, total, warned
 from capcurve.runs.plan import LocalityPlan
 
 _KEYS = "forecast.posted_net_eas_usd_per_kw_year and forecast.posted_year"
 
 
-def find_anchors(store: AsOf, request: EstimateRequest, so_far: Provenance) -> tuple[dict[str, Anchor], Provenance]:
+def find_anchors(
+    store: AsOf, request: EstimateRequest, prices: Mapping[str, PlantPrices], so_far: Provenance
+) -> tuple[dict[str, Anchor], Provenance]:
     """By locality, with a warning for those that have none. What `so_far` substitutes is not listed again."""
-    found = {plan.locality: find_anchor(store, request, plan) for plan, _ in request.dispatched}
+    found = {plan.locality: find_anchor(store, request, plan, prices[plan.locality]) for plan, _ in request.dispatched}
     anchors = {name: each for name, each in found.items() if isinstance(each, Anchor)}
     parts = [in_its_window(anchor, so_far) for anchor in anchors.values()]
     for why in dict.fromkeys(each for each in found.values() if isinstance(each, str)):
@@ -25,7 +31,7 @@ def find_anchors(store: AsOf, request: EstimateRequest, so_far: Provenance) -> t
     return anchors, total(parts)
 
 
-def find_anchor(store: AsOf, request: EstimateRequest, plan: LocalityPlan) -> Anchor | str:
+def find_anchor(store: AsOf, request: EstimateRequest, plan: LocalityPlan, actual: PlantPrices) -> Anchor | str:
     """The posted net EAS with the window behind it, or the reason that there is no anchor."""
     if why := ruled_out(request, plan):
         return why
@@ -43,5 +49,19 @@ def find_anchor(store: AsOf, request: EstimateRequest, plan: LocalityPlan) -> An
         return f"NYISO's postings are not mixed with synthetic prices. Give {_KEYS}."
     if not postings:
         return f"No net EAS is known that was posted in this reset by {store.day}. Import a posting, or give {_KEYS}."
-    anchor = load_anchor(store, plan, max(postings), postings[max(postings)], request.scenario.gaps)
-    return anchor.lack or replace(anchor, provenance=anchor.provenance + Provenance(rules=cited.rules))
+    anchor = load_anchor(store, request, plan, max(postings), postings[max(postings)])
+    if why := anchor.lack or anchor.unlike(request.window, actual):
+        return why
+    anchor = _hourly_where_forecast(anchor, request.window, actual.hourly.index[-1])
+    return replace(anchor, provenance=anchor.provenance + Provenance(rules=cited.rules))
+
+
+def _hourly_where_forecast(anchor: Anchor, window: Window, last_actual_hour: pd.Timestamp) -> Anchor:
+    """The months ahead have hourly prices alone, so the months that they replace do without 5-minute ones too."""
+    prices = anchor.inputs.prices
+    if prices is None or prices.intervals is None:
+        return anchor
+    hours, starts = window.hours(), prices.intervals["interval_start_utc"]
+    replaced = starts.between(hours[0] - (hours[-1] - last_actual_hour), hours[0], inclusive="left")
+    prices = replace(prices, intervals=prices.intervals[~replaced])
+    return replace(anchor, inputs=replace(anchor.inputs, prices=prices))

@@ -33,7 +33,8 @@ class AsOf(Store):
         known = dated <= pd.Timestamp(self.day)
         if table == "cost_indices":
             known &= ~(dated > pd.Series(self._last_period, dtype=dated.dtype).reindex(rows["series"]).to_numpy())
-        rows = rows[known]
+        # Which release was out on a past day is seldom known, so a forecast reads the latest values.
+        rows = rows[known & (table != "index_releases")]
         return pd.concat([rows, self.added[table]], ignore_index=True) if table in self.added else rows
 
     def official(self, year: CapabilityYear) -> PublishedSet | None:

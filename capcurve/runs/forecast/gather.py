@@ -22,9 +22,11 @@ from capcurve.runs.forecast.history import FEWEST_MONTHS, Subject, histories, mo
 from capcurve.runs.forecast.own import own_forecast
 from capcurve.runs.forecast.prices import ModelDrivers, OwnPrices
 from capcurve.runs.forecast.request import EstimateRequest
-from capcurve.runs.inputs.gather import LocalityInputs, PlantPrices, figure_inputs, index_periods, plant_prices
+from capcurve.runs.inputs.gather import LocalityInputs, PlantPrices, figure_inputs, plant_prices
+from capcurve.runs.inputs.indices import index_periods
 from capcurve.runs.inputs.prices import hub_key
 from capcurve.runs.inputs.provenance import Provenance, accepting, file_marks, substituted, total, warned
+from capcurve.runs.inputs.typed import typed_figures
 from capcurve.runs.plan import LocalityPlan, WsrPlan
 from capcurve.store.reader import Store
 
@@ -69,11 +71,13 @@ def gather(whole_store: Store, request: EstimateRequest) -> ForecastInputs:
     provenance += _projections(store, request, provenance, inflation)
 
     supply, of_supply = drivers.supply(store, request) if request.kind == "forecast" else (None, Provenance())
-    anchors, of_anchors = find_anchors(store, request, provenance) if request.kind == "preview" else ({}, Provenance())
+    is_preview = request.kind == "preview"
+    anchors, of_anchors = find_anchors(store, request, prices, provenance) if is_preview else ({}, Provenance())
     provenance += of_supply + of_anchors
     if request.dispatched and ahead and (request.as_of - through).days > 31:
         remedy = "" if store.catalog.kind == "synthetic" else " Run `capcurve backfill`."
         provenance += warned("prices_behind", "prices", f"The store holds prices only through {through}.{remedy}")
+    provenance += typed_figures(store, request, provenance)
     provenance += file_marks(provenance, store.catalog) + accepting(provenance, request.scenario.accepts)
     return ForecastInputs(through, ahead, plans, localities, price_drivers, inflation, provenance, supply, anchors)
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -11,16 +11,16 @@ from capcurve.checks.needs import Need
 from capcurve.config import packaged, read_bytes
 from capcurve.contracts import contract
 from capcurve.model.calendar import CapabilityYear
-from capcurve.model.escalation import COMPONENTS, Deflator, Frequency, has_frequency, periods_known
 from capcurve.model.intervals import RESERVE
 from capcurve.model.places import LOCALITY_ZONES
 from capcurve.rules.read_options import ReadOptions
 from capcurve.rules.scenario import GapPolicy
+from capcurve.runs.inputs.indices import cost_indices, index_periods
 from capcurve.runs.inputs.last_year import LastYearsPrice, carried_wsr, last_years_price
 from capcurve.runs.inputs.prices import HourlyPrices, Tables
-from capcurve.runs.inputs.provenance import Provenance, drawn_from, file_marks, substituted, total
-from capcurve.runs.inputs.screening import PriceScreening, screen_icap, screen_index
-from capcurve.runs.plan import CollarPlan, CompositeIndex, LocalityPlan, LoeAfPlan, NetEasPlan, WsrPlan
+from capcurve.runs.inputs.provenance import Provenance, drawn_from, file_marks, substituted
+from capcurve.runs.inputs.screening import PriceScreening, screen_icap
+from capcurve.runs.plan import CollarPlan, LocalityPlan, LoeAfPlan, NetEasPlan, WsrPlan
 from capcurve.sources.factors import read_factor_files
 from capcurve.store.raw import describe_source
 from capcurve.store.reader import Store
@@ -35,6 +35,8 @@ class PlantPrices:
     hourly: pd.DataFrame
     intervals: pd.DataFrame | None = None
     loe_af: tuple[pd.DataFrame, ...] = ()
+    # By hour and series: the fill or the stand-in that gave the price, and nothing where it is the market's own.
+    data_kinds: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,9 @@ def plant_prices(
         factors, of_factors = _loe_af(plan.loe_af) if isinstance(plan.loe_af, LoeAfPlan) else ((), Provenance())
         trades, product = net_eas.plant.trades_intervals, net_eas.prices.reserve_product
         intervals, of_intervals = source.intervals(plan.zone, hourly, product) if trades else (None, Provenance())
-        prices[plan.locality] = PlantPrices(hourly, None if intervals is None else intervals.filter(_TRADED), factors)
+        kinds = screening.data_kinds(plan.zone, net_eas.prices, hourly, of_hours + of_intervals)
+        traded = None if intervals is None else intervals.filter(_TRADED)
+        prices[plan.locality] = PlantPrices(hourly, traded, factors, kinds)
         measures = screening.measures(plan.zone, net_eas.prices, hourly, of_hours + of_intervals)
         provenance += of_hours + of_factors + of_intervals + Provenance(measures=measures)
     return prices, provenance
@@ -99,7 +103,7 @@ def figure_inputs(
         measures = screen_icap(plan.locality, plan.wsr.window, icap, store.read("resource_events"), store.catalog)
         carried, of_wsr = carried_wsr(store, year, plan.wsr, of_icap + of_events)
         provenance += of_wsr + Provenance(measures=() if carried else measures)
-    indices, of_indices = _indices(store, index_periods(plan, net_eas_years))
+    indices, of_indices = cost_indices(store, year, index_periods(plan, net_eas_years))
     return LocalityInputs(icap, events, indices, last_year, carried_wsr=carried), provenance + of_indices
 
 
@@ -137,39 +141,3 @@ def _events(store: Store, plan: WsrPlan) -> tuple[pd.DataFrame, Provenance]:
         events["zone"].isin(LOCALITY_ZONES[plan.locality]) & (events["first_month"] <= plan.window.months()[-1])
     ]
     return rows, drawn_from("resource_events", rows, pin=True) + Provenance(source_ids=tuple(declared))
-
-
-def index_periods(
-    plan: LocalityPlan, years: Iterable[CapabilityYear]
-) -> dict[tuple[str, Frequency], set[pd.Timestamp]]:
-    """By series, the periods that escalate gross CONE, and net EAS in each of `years`."""
-    wanted: dict[tuple[str, Frequency], set[pd.Timestamp]] = {}
-    if isinstance(index := getattr(plan.gross_cone, "escalation", None), CompositeIndex):
-        for component, rule in index.components:
-            for year in (each for step in index.steps for each in step):
-                periods = periods_known(year, COMPONENTS[component], index.last_final_ppi_month)
-                wanted.setdefault((rule.series, COMPONENTS[component]), set()).update(periods)
-    if isinstance(deflator := getattr(plan.net_eas, "escalation", None), Deflator):
-        quarters = (quarter for year in years for quarter in deflator.quarters(year))
-        wanted.setdefault((deflator.series, "quarterly"), set()).update(quarters)
-    return wanted
-
-
-def _indices(
-    store: Store, wanted: Mapping[tuple[str, Frequency], set[pd.Timestamp]]
-) -> tuple[pd.DataFrame, Provenance]:
-    held, parts = store.read("cost_indices"), []
-    for (series, frequency), needed in wanted.items():
-        rows = held[held["series"] == series]
-        remedy = (
-            f"Run `capcurve import indices` with the {frequency} series, or give the escalation factor in a scenario."
-        )
-        if not has_frequency(rows["period_start"], frequency):
-            rows, remedy = rows.iloc[:0], f"The series held is not {frequency}, dated by its first day. {remedy}"
-        measures = screen_index(series, frequency, rows, needed, store.catalog)
-        rows = rows[rows["period_start"].isin(needed)]
-        values = rows.set_index("period_start")["index_value"].reindex(pd.DatetimeIndex(sorted(needed)))
-        need = Need("cost_indices", f"{series} ({frequency})", "period", values, remedy, dataset=series)
-        parts.append(drawn_from("cost_indices", rows, pin=True) + Provenance(needs=(need,), measures=measures))
-    provenance = total(parts)
-    return provenance.pinned_rows().get("cost_indices", held.iloc[:0]), provenance

@@ -55,6 +55,9 @@ class Provenance:
         """Each row once, though nested localities draw on the same ones."""
         return _by_table(self.drawn, lambda _, rows: rows.drop_duplicates([n for n in rows if n != "source_id"]))
 
+    def drawn_rows_of(self, table: str) -> pd.DataFrame:
+        return pd.concat([contract(table).empty(), *(rows for name, rows in self.drawn if name == table)])
+
     def pinned_rows(self) -> dict[str, pd.DataFrame]:
         def in_order(table: str, rows: pd.DataFrame) -> pd.DataFrame:
             return rows.drop_duplicates(key := list(contract(table).key)).sort_values(key)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from capcurve.checks import capacity
+from capcurve.checks.check import series_title
 from capcurve.checks.daily import Days, Prices
 from capcurve.checks.market import price_measures
 from capcurve.checks.screen import Files, Floats, Measure, judge
@@ -44,7 +45,7 @@ class PriceScreening:
         self._tables, self._hours, self._is_forecast = tables, hours, is_forecast
         catalog = tables.catalog if isinstance(tables, Store) else Catalog()
         self._names = _names(catalog)
-        self._stand_ins = {source_id for source_id, source in catalog.sources.items() if source.stand_in}
+        self._stand_ins = {key: source.stand_in for key, source in catalog.sources.items() if source.stand_in}
 
     @cached_property
     def _days(self) -> Days:
@@ -83,7 +84,7 @@ class PriceScreening:
                 held = hourly[values[0]].where(hourly[f"{name}_fill"].isna()).to_numpy(float)
                 rows = _drawn(origin, table, where)
                 files = _given(given.get(name, ())) if given else self._files(table, rows)
-                own = np.where(self._stood_in(rows), np.nan, held)
+                own = np.where(self._is_forecast | (self._stand_in_by_hour(rows) != ""), np.nan, held)
                 series[name] = Prices(table, subject, self._days, held, own, files)
         for name, table, column in (
             ("real_time_lbmp", "lbmp_intervals", _LBMP),
@@ -92,9 +93,22 @@ class PriceScreening:
             if name in series and len(rows := _drawn(origin, table, {})):
                 files = _given(given.get(name, ())) if given else self._files(table, rows)
                 means = self._hourly_means(rows, column)
-                series[f"{name}_intervals"] = Prices(table, series[name].subject, self._days, means, means, files)
+                own = self._hourly_means(rows[~rows["source_id"].isin(self._stand_ins)], column)
+                series[f"{name}_intervals"] = Prices(table, series[name].subject, self._days, means, own, files)
         others = {market: {z: held for z, held in zones.items() if z != zone} for market, zones in self._zones.items()}
         return tuple(price_measures(series, zone, plan.reserve_product, others))
+
+    def data_kinds(self, zone: str, plan: PricePlan, hourly: pd.DataFrame, origin: Provenance) -> pd.DataFrame:
+        """As in `PlantPrices`, with each series named as an analyst would."""
+        kinds = pd.DataFrame(index=self._hours)
+        for name, table, subject, where in _series(zone, plan):
+            if f"{name}_fill" in hourly:
+                title = series_title(table, subject)
+                stand_ins = self._stand_in_by_hour(_drawn(origin, table, where))
+                kinds[title[0].lower() + title[1:]] = hourly[f"{name}_fill"].fillna(stand_ins)
+        coarse = next(iter(origin.hours_without_intervals), self._hours[:0])
+        kinds["5-minute prices"] = np.where(self._hours.isin(coarse), "hourly", "")
+        return kinds
 
     def _hourly_means(self, intervals: pd.DataFrame, column: str) -> Floats:
         places, seconds = self._places(intervals) + 1, intervals["interval_seconds"].to_numpy(float)
@@ -107,16 +121,16 @@ class PriceScreening:
     def _files(self, table: str, rows: pd.DataFrame) -> Files:
         return Files(rows[contract(table).time], rows["source_id"], self._names)
 
-    def _stood_in(self, rows: pd.DataFrame) -> np.ndarray:
-        """By hour. A quote stands for the hours up to the next."""
-        if self._is_forecast or not self._stand_ins or rows.empty:
-            return np.full(len(self._hours), self._is_forecast)
-        ids = rows["source_id"]
-        marked = ids.isin([cell for cell in ids.dropna().unique() if self._stand_ins.intersection(cell.split(" "))])
+    def _stand_in_by_hour(self, rows: pd.DataFrame) -> pd.Series:
+        """Why each hour's price is a stand-in, or nothing. A quote stands for the hours nearest to it."""
+        if not self._stand_ins or rows.empty:
+            return pd.Series("", self._hours)
+        cells = rows["source_id"].dropna().unique()
+        whys = rows["source_id"].map({cell: max(self._stand_ins.get(i, "") for i in cell.split()) for cell in cells})
         if "price_date" not in rows:
-            return np.asarray(self._hours.isin(rows.loc[marked, "interval_start_utc"]))
-        by_date = marked.groupby(rows["price_date"]).any()
-        return np.asarray(by_date.reindex(clock_time(self._hours).normalize(), method="nearest").to_numpy(bool))
+            return whys.groupby(rows["interval_start_utc"]).first().reindex(self._hours).fillna("")
+        by_date = whys.groupby(rows["price_date"]).first()
+        return by_date.reindex(clock_time(self._hours).normalize(), method="nearest").set_axis(self._hours)
 
 
 def _series(zone: str, plan: PricePlan) -> list[tuple[str, str, str, dict[str, str]]]:

@@ -35,6 +35,11 @@ class OwnCurves:
     def cautions(self) -> list[Note]:
         """What must be said beside any price from these curves."""
         own = [note("caution", name, place.caution) for name, place in self.localities.items() if place.caution]
+        if others := [
+            f"{n} {p.winter_point_without_wsr_text}" for n, p in self.localities.items() if p.winter_without_wsr
+        ]:
+            detail = f"If NYISO drops the WSR, winter's reference points per kW of ICAP fall to: {', '.join(others)}."
+            own.append(note("formula_in_doubt", "winter", detail))
         return [*own, *self.notices]
 
     @property

@@ -17,7 +17,7 @@ from capcurve.store.reader import Store
 # Nearest first. Most of G-J is NYC.
 _NEIGHBORS = {"NYCA": ("G-J",), "G-J": ("NYC", "NYCA"), "NYC": ("G-J", "NYCA", "LI"), "LI": ("NYCA", "NYC")}
 # No figure stands in for a year further off than this.
-_MOST_YEARS_APART = 4
+MOST_YEARS_APART = 4
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class Facts:
 
         peak = part("peak_load_mw", "peak load", "{:,.0f} MW")
         share = part("requirement_share", "requirement's share of peak load", "{:.1%}")
-        for each in (year.shifted(-back) for back in range(_MOST_YEARS_APART + 1)):
+        for each in (year.shifted(-back) for back in range(MOST_YEARS_APART + 1)):
             if self._own_icap_mw(each, locality):
                 break
             if peak and share and any(self.exact(each, locality, n) for n in ("requirement_share", "peak_load_mw")):
@@ -200,8 +200,8 @@ def _nearest(
     later: bool = False,
 ) -> Figure | None:
     """The figure itself; else the locality's last known; else a neighbor's; else, if `later`, the next known."""
-    tries = [(place, -back) for place in (locality, *neighbors) for back in range(_MOST_YEARS_APART + 1)]
-    tries += [(locality, ahead + 1) for ahead in range(_MOST_YEARS_APART * later)]
+    tries = [(place, -back) for place in (locality, *neighbors) for back in range(MOST_YEARS_APART + 1)]
+    tries += [(locality, ahead + 1) for ahead in range(MOST_YEARS_APART * later)]
     for place, shift in tries:
         if found := look(year.shifted(shift), place):
             if (place, shift) == (locality, 0):

@@ -14,10 +14,12 @@ from capcurve.model.calendar import SEASONS, CapabilityYear, Season, parse_month
 from capcurve.model.places import LOCALITIES
 from capcurve.results import Note, note
 from capcurve.rules.book import RuleBook
+from capcurve.rules.scenario import Accept
 from capcurve.runs.market.auction_file import GivenAuction
 from capcurve.runs.market.changes import Change, Converted, in_ucap, require_nothing_missing
 from capcurve.runs.market.curves import Market, OwnCurves, SeasonCurves, preview_curves, set_curves
 from capcurve.runs.market.facts import Facts, StandIn, substitutions
+from capcurve.runs.market.gate import judge_imports
 from capcurve.runs.market.observed import Observed, given_prices, held_prices, season_months
 from capcurve.runs.market.outcome import SpotResult, Supply, clear_month, limits, mean_month, with_revenue, year_totals
 from capcurve.store.postings import held_postings
@@ -45,6 +47,7 @@ class Question:
     changes: Sequence[Change] = ()
     offers: pd.DataFrame | None = None
     estimates: pd.DataFrame | None = None
+    accepts: Sequence[Accept] = ()
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ def run_spot(question: Question, store: Store | None) -> SpotResult:
     _require_one_form(question)
     year, own = _year_and_curves(question, store)
     with_line = _champlain_hudson(question, year, own)
+    doubts = judge_imports(store, year, question.estimates, question.accepts)
     postings = {(posting.capability_year, posting.locality): posting for posting in held_postings(store)}
     market = Market(postings, Facts.held(store, with_line, question.estimates))
     origin = own.label if own else market.origin(year)
@@ -73,7 +77,7 @@ def run_spot(question: Question, store: Store | None) -> SpotResult:
         cases = _inferred(question, year, market, own, store)
     if year >= _CHAMPLAIN_HUDSON_YEAR and origin != "as given":
         origin += f"; {'with' if with_line else 'without'} Champlain Hudson"
-    warnings = [*(own.cautions if own else []), *_cautions(cases, store)]
+    warnings = [*doubts, *(own.cautions if own else []), *_cautions(cases, store)]
     return _result(f"{' and '.join(case.season for case in cases)} {year}, {origin}", cases, warnings, question)
 
 

@@ -142,7 +142,7 @@ def _written(stamps: Characters, first_day: date, day: Integers, stamps_the_end:
     _require(tens.max() <= 5 and units.max() <= 9)
     seconds = (10 * tens + units) @ np.array([SECONDS_PER_HOUR, 60, 1])[: tens.shape[1]]
     day = day + (stamps_the_end & (seconds == 0))
-    dates = np.datetime64(first_day) + np.arange(day.max() + 1)
+    dates = np.datetime64(first_day) + np.arange(day.max() + 1).astype("timedelta64[D]")
     texts = (f"{each.month:02d}/{each.day:02d}/{each.year} " for each in dates.tolist())
     labels = np.frombuffer("".join(texts).encode(), np.uint8)
     _require(np.array_equal(stamps[:, :_DATE_WIDTH], labels.reshape(-1, _DATE_WIDTH)[day]))
@@ -164,7 +164,7 @@ def _times(
     """Intervals that cover every day without a gap: their start in UTC, length, and start by the clock, in seconds."""
     longest, day = layout.longest_interval_seconds, np.repeat(np.arange(len(stamps_by_day)), stamps_by_day)
     written = _written(stamps, first_day, day, longest is not None)
-    dates = (np.datetime64(first_day) + np.arange(len(stamps_by_day) + 1)).astype(np.int64) * _SECONDS_PER_DAY
+    dates = (np.datetime64(first_day).astype(np.int64) + np.arange(len(stamps_by_day) + 1)) * _SECONDS_PER_DAY
     midnights = _utc(dates)
     # Converting each time is slow, and needed only where the clocks change.
     offset, steady = midnights[0] - dates[0], (np.diff(midnights) == _SECONDS_PER_DAY).all()

@@ -1,10 +1,11 @@
-"""Where each locality's figures are on the ICAP Market Report's summary sheet."""
+"""Where each locality's figures are on a sheet of the ICAP Market Report."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from datetime import datetime
+from itertools import accumulate
+from typing import NamedTuple
 
 from capcurve.model.places import find_locality
 from capcurve.sources.parse import dates
@@ -12,16 +13,14 @@ from capcurve.sources.parse.table import without_unit
 from capcurve.sources.parse.workbooks import Grid
 
 
-@dataclass(frozen=True)
-class Block:
-    """The rows under one locality's dates, and the columns of the report's own month and of the month before."""
+class Cell(NamedTuple):
+    """One locality's figure for one month. Rows and columns count from 0."""
 
     locality: str
     month: datetime
+    label: str
+    row: int
     column: int
-    column_before: int | None
-    first_column: int
-    rows: range
 
 
 def month_in(cell: str) -> datetime | None:
@@ -63,8 +62,8 @@ def _headed(groups: list[list[int]], headings: dict[str, int]) -> list[tuple[str
     return [(each[0] if len(each) == 1 else None, group) for each, group in zip(names, groups, strict=True)]
 
 
-def blocks(grid: Grid) -> tuple[list[Block], list[tuple[int, int]]]:
-    """Each locality's block, and the row and column of each group of dates that has no one heading."""
+def months_across(grid: Grid) -> tuple[list[Cell], list[tuple[int, int]]]:
+    """The cells under dates and beside labels, and the place of each group of dates that has no one heading."""
     dated = {
         n: months for n, row in enumerate(grid) if (months := {c: m for c, x in enumerate(row) if (m := month_in(x))})
     }
@@ -77,14 +76,56 @@ def blocks(grid: Grid) -> tuple[list[Block], list[tuple[int, int]]]:
         if named := [name for name, _ in headed if name]:
             bands.append((n, min(cells[name][0] for name in named), headed))
             top = n + 1
-    found, unheaded = [], []
+    first_column = min((group[0] for *_, headed in bands for name, group in headed if name), default=0)
+    labels = [_row_label(row[:first_column]) for row in grid]
+    found, unheaded = list[Cell](), []
     for (n, _, headed), end in zip(bands, [*(band[1] for band in bands[1:]), len(grid)], strict=False):
         for name, group in headed:
-            (month, column), *earlier = sorted(((dated[n][c], c) for c in group), reverse=True)
             if name is None:
-                unheaded.append((n, column))
+                unheaded.append((n, group[0]))
             else:
-                found.append(
-                    Block(name, month, column, earlier[0][1] if earlier else None, group[0], range(n + 1, end))
-                )
+                rows = [row for row in range(n + 1, end) if labels[row]]
+                found += [Cell(name, dated[n][column], labels[row], row, column) for row in rows for column in group]
     return found, unheaded
+
+
+def _row_label(cells: list[str]) -> str:
+    return next((cell for cell in reversed(cells) if re.search("[A-Za-z]{2}", cell)), "")
+
+
+def months_down(grid: Grid) -> list[Cell]:
+    """The cells of a table with a row for each month, under one row of localities and one of labels."""
+    months = {n: month for n, row in enumerate(grid) if (month := month_in(next(filter(None, row), "")))}
+    if not months or min(months) < 2:
+        return []
+    upper, lower = grid[min(months) - 2 : min(months)]
+    if any(map(locality_in, lower)):
+        columns = dict(enumerate(zip(map(locality_in, lower), _filled_right(upper), strict=False)))
+    else:
+        columns = {column: (name, lower[column]) for column, name in _localities_over(upper, lower).items()}
+    return [
+        Cell(name, month, label, row, column)
+        for column, (name, label) in columns.items()
+        if name and label
+        for row, month in months.items()
+    ]
+
+
+def _filled_right(headings: list[str]) -> list[str]:
+    """A merged cell has its text in its first column alone."""
+    return list(accumulate(headings, lambda before, own: own or before, initial=""))[1:]
+
+
+def _localities_over(headings: list[str], labels: list[str]) -> dict[int, str | None]:
+    """A locality's labels run until one comes again, and its heading is over any of them."""
+    groups: list[dict[str, int]] = [{}]
+    for column, label in enumerate(labels):
+        if label in groups[-1] or not label:
+            groups.append({})
+        # A label that never comes again, such as that of the months, belongs to no locality's run.
+        if label and (groups[-1] or locality_in(headings[column]) or labels.count(label) > 1):
+            groups[-1][label] = column
+    named = [(group, {locality_in(headings[c]) for c in group.values()} - {None}) for group in groups]
+    if any(len(names) > 1 for _, names in named):
+        return dict(enumerate(map(locality_in, _filled_right(headings))))
+    return {column: name for group, names in named for name in names for column in group.values()}

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from capcurve.config import packaged, read_toml
 from capcurve.errors import InputError
 from capcurve.model.places import PARENT
 from capcurve.rules.read_options import ReadOptions
-from capcurve.sources.nyiso.icap_layout import Block, blocks, locality_in, month_in
+from capcurve.sources.nyiso.icap_layout import Cell, months_across, months_down
 from capcurve.sources.parse import grids
 from capcurve.sources.parse.headers import heading, spaced
 from capcurve.sources.parse.numbers import numbers
@@ -24,10 +25,23 @@ from capcurve.sources.tables.capacity import AUCTIONS
 
 # The change of season moves available capacity by about a tenth.
 _LARGEST_MONTHLY_CHANGE = 0.25
+_ROLES = ("available_icap", "available_ucap", "eford")
 
 
-class _MissedLabelError(InputError):
-    pass
+class _Found(NamedTuple):
+    """A cell, with its sheet."""
+
+    table: Table
+    cell: Cell
+
+    @property
+    def text(self) -> str:
+        return str(self.table.cells.loc[self.cell.row + 1, self.cell.column])
+
+    @property
+    def place(self) -> str:
+        sheet = self.table.name.rpartition(", sheet ")[2]
+        return f"{sheet} {_letters(self.cell.column)}{self.cell.row + 1} '{self.cell.label}'"
 
 
 @cache
@@ -35,8 +49,8 @@ def _labels() -> dict[str, Any]:
     return read_toml(packaged("data") / "icap_report_labels.toml")
 
 
-def _sheet(sheets: Workbook, role: str) -> str | None:
-    return next((name for name in sheets if plain(name) == plain(_labels()[role])), None)
+def _sheet(sheets: Workbook, wanted: str) -> str | None:
+    return next((name for name in sheets if plain(name) == plain(wanted)), None)
 
 
 def report_sheets(name: str, data: bytes, options: ReadOptions) -> Workbook | None:
@@ -44,28 +58,18 @@ def report_sheets(name: str, data: bytes, options: ReadOptions) -> Workbook | No
     if options.sheet or not grids.is_workbook(name, data):
         return None
     sheets = Workbook(name, data)
-    return sheets if _sheet(sheets, "summary_sheet") or _sheet(sheets, "price_sheet") else None
+    return sheets if any(_sheet(sheets, known) for known in _labels()["sheets"]) else None
 
 
 def read_report(name: str, sheets: Workbook, options: ReadOptions, *, need_icap: bool) -> Reading:
-    reading = Reading()
-    summary, prices = _sheet(sheets, "summary_sheet"), _sheet(sheets, "price_sheet")
-    if (summary if need_icap else prices) is None:
-        wanted = _labels()["summary_sheet" if need_icap else "price_sheet"]
+    reading, prices = Reading(), _sheet(sheets, _labels()["price_sheet"])
+    if not prices and not need_icap:
+        wanted = _labels()["price_sheet"]
         raise InputError(f"{name} has no sheet '{wanted}'; it has {', '.join(sheets)}. Import a plain table instead.")
     if prices:
         reading.add(_auction_prices(_as_table(f"{name}, sheet {prices}", sheets[prices], options), sheets[prices]))
-    if summary and need_icap:
-        try:
-            reading.add(
-                _available_icap(_as_table(f"{name}, sheet {summary}", sheets[summary], options), sheets[summary])
-            )
-        except _MissedLabelError as error:
-            if not prices:
-                raise
-            reading.shortfall = str(error)
-            reading.notes.append(f"{error} Only the report's auction prices were read, and no available ICAP.")
-            reading.account.heeded |= {f"labels.{role}" for role in options.labels}
+    if need_icap:
+        reading.add(_available_icap(name, sheets, options))
     reading.notes += sheets.notes.values()
     return reading
 
@@ -80,97 +84,130 @@ def _letters(column: int) -> str:
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
-def _localities_over_auctions(headings: list[str], auctions: list[str]) -> dict[int, str]:
-    """A locality's auctions run until one comes again, and its heading is over any of them."""
-    groups: list[dict[str, int]] = []
-    for column, name in enumerate(map(plain, auctions)):
-        if name in AUCTIONS:
-            groups += [{}] if not groups or name in groups[-1] or column - 1 not in groups[-1].values() else []
-            groups[-1][name] = column
-    named = [(group, {locality_in(headings[c]) for c in group.values()} - {None}) for group in groups]
-    return {c: name for group, names in named if len(names) == 1 for name in names if name for c in group.values()}
+def _labelled_cells(report: Table, sheets: Workbook) -> list[_Found]:
+    """Those of the known sheets first, in the order in which they are trusted."""
+    known = filter(None, (_sheet(sheets, name) for name in _labels()["sheets"]))
+    found = []
+    for name in dict.fromkeys([*known, *sheets]):
+        grid = sheets[name]
+        table = _as_table(f"{report.name}, sheet {name}", grid, report.options)
+        cells = months_down(grid)
+        if not cells:
+            cells, unheaded = months_across(grid)
+            for row, column in unheaded:
+                place = f"{name} {_letters(column)}{row + 1}"
+                report.note(f"the dates at {place} are under no one locality's heading, and were not read.")
+        found += [_Found(table, cell) for cell in cells]
+    return found
 
 
-def _available_icap(table: Table, grid: Grid) -> Reading:
-    found, unheaded = blocks(grid)
-    if not found:
-        raise _MissedLabelError(
-            f"{table.name}: no locality heading with dated columns was found. Import a plain monthly table instead "
-            "(month, locality, available_icap_mw)."
-        )
-    for row, column in unheaded:
-        table.note(f"the dates at {_letters(column)}{row + 1} are under no one locality's heading, and were not read.")
-    first_value_column = min(block.first_column for block in found)
-    row_labels = {n: label for n, row in enumerate(grid) if (label := _row_label(row[:first_value_column]))}
+def _available_icap(name: str, sheets: Workbook, options: ReadOptions) -> Reading:
+    report = _as_table(name, [], options)
+    cells = _labelled_cells(report, sheets)
+    by_role = {role: _cells_of(report, cells, role) for role in _ROLES}
+    available = by_role["available_icap"] | by_role["available_ucap"]
+    if not available:
+        raise _missed_label(name, cells, "available_ucap", "")
+    # The summary is of the report's own month, and its blank cell is a mistake. A table of months may run ahead.
+    summary = [each.cell for each in cells if plain(each.table.name).endswith(plain(_labels()["sheets"][0]))]
+    dated = summary or [each.cell for each in available.values() if each.text]
+    own_months = {cell.locality: cell.month for cell in sorted(dated, key=lambda cell: cell.month)}
     rows = []
-    for block in found:
-        lines = {
-            role: _row_of(table, block, row_labels, role) for role in ("available_icap", "available_ucap", "eford")
-        }
-        icap, ucap, eford = lines.values()
-        if icap is None and (ucap is None or eford is None):
-            role = "available_ucap" if ucap is None else "eford"
-            raise _MissedLabelError(
-                f"{table.name}: no row is labelled as {role} for {block.locality}. The labels are: "
-                f"{'; '.join(row_labels[n] for n in block.rows if n in row_labels)}. Name the right one with "
-                f'--label {role}="…" (or --label available_icap="…"), or import a plain monthly table.'
+    for locality, own_month in own_months.items():
+        read = _inputs(by_role, locality, own_month)
+        if not read:
+            role = "eford" if (locality, own_month) in available else "available_ucap"
+            raise _missed_label(name, cells, role, f" for {locality} in {own_month:%Y-%m}")
+        mw = _icap_mw(read)
+        sources = " over 1 less ".join(f"{each.place} = {each.text}" for each in read)
+        report.remark(f"{locality} {own_month:%Y-%m}: {mw:,.1f} MW of ICAP, from {sources}")
+        rows.append((locality, own_month, mw, len(read) > 1, False))
+        earlier = sorted((month for place, month in available if place == locality and month < own_month), reverse=True)
+        rows += _earlier_months(report, by_role, locality, earlier, mw)
+    frame = pd.DataFrame(rows, columns=["locality", "month", "available_icap_mw", "from_ucap", "from_later_report"])
+    frame["month"] = frame["month"].astype("datetime64[us]")
+    _require_nesting(report, frame[~frame["from_later_report"]])
+    return finish(report, "available_icap", frame)
+
+
+ByRole = dict[str, dict[tuple[str, datetime], _Found]]
+
+
+def _earlier_months(
+    report: Table, by_role: ByRole, locality: str, months: list[datetime], later_mw: float
+) -> Iterator[tuple[str, datetime, float, bool, bool]]:
+    """Back to the first that cannot be read or does not follow on. Its own report is then asked for."""
+    for month in months:
+        read = _inputs(by_role, locality, month)
+        try:
+            mw = _icap_mw(read) if read else None
+        except InputError:
+            mw = None
+        if mw is None:
+            return
+        if abs(mw - later_mw) > _LARGEST_MONTHLY_CHANGE * later_mw:
+            report.note(
+                f"{locality} has {mw:,.1f} MW in {month:%Y-%m}, but {later_mw:,.1f} in the month after, so the "
+                "earlier one was not taken. Check that the right cells were read."
             )
-        read = [n for n in ((ucap, eford) if icap is None else (icap,)) if n is not None]
-        values = [_value(table, block, n, is_rate=n == eford) for n in read]
-        mw = values[0] / (1 - values[1]) if icap is None else values[0]
-        cells = (
-            f"{_letters(block.column)}{n + 1} '{row_labels[n]}' = {v:,.6g}" for n, v in zip(read, values, strict=True)
-        )
-        table.remark(f"{block.locality} {block.month:%Y-%m}: {mw:,.1f} MW of ICAP, from {' over 1 less '.join(cells)}")
-        _compare_with_month_before(table, block, grid[read[0]], values[0])
-        rows.append((block.locality, pd.Timestamp(block.month).as_unit("us"), mw, icap is None))
-    frame = pd.DataFrame(
-        rows, [block.rows.start for block in found], ["locality", "month", "available_icap_mw", "from_ucap"]
+            return
+        later_mw = mw
+        yield locality, month, mw, len(read) > 1, True
+
+
+def _inputs(by_role: ByRole, locality: str, month: datetime) -> list[_Found]:
+    """The cell of available ICAP, or else those of available UCAP and EFORd, or else none."""
+    icap, ucap, eford = (by_role[role].get((locality, month)) for role in _ROLES)
+    return [icap] if icap else [ucap, eford] if ucap and eford else []
+
+
+def _icap_mw(read: list[_Found]) -> float:
+    mw = _value(read[0], is_rate=False)
+    return mw / (1 - _value(read[1], is_rate=True)) if read[1:] else mw
+
+
+def _missed_label(name: str, cells: list[_Found], role: str, where: str) -> InputError:
+    by_sheet: dict[str, dict[str, None]] = {}
+    for each in cells:
+        by_sheet.setdefault(each.table.name.rpartition(", sheet ")[2], {})[each.cell.label] = None
+    plain_table = "import a plain monthly table (month, locality, available_icap_mw)"
+    if not by_sheet:
+        return InputError(f"{name}: no sheet has a locality's heading over dated figures. Instead, {plain_table}.")
+    listed = " ".join(f"In {sheet}: {'; '.join(labels)}." for sheet, labels in by_sheet.items())
+    other = ' (or --label available_icap="…")' if role != "eford" else ""
+    return InputError(
+        f"{name}: nothing is labelled as {role}{where}. These are its labels. {listed} "
+        f'Name the right one with --label {role}="…"{other}, or {plain_table}.'
     )
-    _require_nesting(table, frame)
-    return finish(table, "available_icap", frame)
 
 
-def _row_of(table: Table, block: Block, row_labels: dict[int, str], role: str) -> int | None:
-    own = table.options.labels.get(role)
-    if role != "eford" and own is None and table.options.labels.keys() & {"available_icap", "available_ucap"}:
-        return None
-    wanted = [plain(label) for label in ([own] if own else _labels()[role])]
-    found = [n for n in block.rows if n in row_labels and _matches(row_labels[n], wanted, role == "eford")]
-    if len(found) > 1:
-        raise table.error(found[1] + 1, f'a second row could be {role}. Give its whole label with --label {role}="…".')
-    if not found:
-        return None
-    basis = heading(row_labels[found[0]]).basis
-    if (
-        role != "eford"
-        and basis
-        and not role.endswith(basis)
-        and not {"icap", "ucap"} <= {*spaced(row_labels[found[0]]).split()}
-    ):
-        raise table.error(
-            found[0] + 1, f"'{row_labels[found[0]]}' is {basis.upper()}. Name it with --label available_{basis}."
-        )
-    table.account.heeded.add(f"labels.{role}")
-    return found[0]
+def _cells_of(report: Table, cells: list[_Found], role: str) -> dict[tuple[str, datetime], _Found]:
+    """By locality and month, from the first sheet that has it."""
+    given = report.options.labels
+    if role != "eford" and role not in given and given.keys() & {"available_icap", "available_ucap"}:
+        return {}
+    wanted = [plain(label) for label in ([given[role]] if role in given else _labels()[role])]
+    labels = {label for label in {each.cell.label for each in cells} if _matches(label, wanted, role == "eford")}
+    found: dict[tuple[str, datetime], _Found] = {}
+    for each in (each for each in cells if each.cell.label in labels):
+        table, (locality, month, label, row, _) = each
+        first = found.setdefault((locality, month), each)
+        if first is not each and first.table is table:
+            raise table.error(row + 1, f'a second label could be {role}. Give the whole one with --label {role}="…".')
+        basis, names_both = heading(label).basis, {"icap", "ucap"} <= {*spaced(label).split()}
+        if role != "eford" and basis and not role.endswith(basis) and not names_both:
+            raise table.error(row + 1, f"'{label}' is {basis.upper()}. Name it with --label available_{basis}.")
+        report.account.heeded.add(f"labels.{role}")
+    return found
 
 
-def _value(table: Table, block: Block, row: int, *, is_rate: bool) -> float:
-    text = table.cells.loc[row + 1, block.column]
-    one = replace(table, cells=pd.DataFrame({block.column: [text.removesuffix("%")]}, [row + 1], dtype="str"))
-    value = float(numbers(one, block.column).iloc[0]) / (100 if text.endswith("%") else 1)
-    one.refuse([not value >= 0], block.column, f"is not a value for {block.locality}. Fill it in.")
-    one.refuse([is_rate and value > 0.5], block.column, "is not an outage rate such as 0.084 or 8.4%.")
+def _value(found: _Found, *, is_rate: bool) -> float:
+    text, (locality, _, _, row, column) = found.text, found.cell
+    one = replace(found.table, cells=pd.DataFrame({column: [text.removesuffix("%")]}, [row + 1], dtype="str"))
+    value = float(numbers(one, column).iloc[0]) / (100 if text.endswith("%") else 1)
+    one.refuse([not value >= 0], column, f"is not a value for {locality}. Fill it in.")
+    one.refuse([is_rate and value > 0.5], column, "is not an outage rate such as 0.084 or 8.4%.")
     return value
-
-
-def _compare_with_month_before(table: Table, block: Block, row: list[str], mw: float) -> None:
-    text = "" if block.column_before is None else row[block.column_before].replace(",", "")
-    if re.fullmatch(r"\d+\.?\d*", text) and abs(mw - float(text)) > _LARGEST_MONTHLY_CHANGE * float(text):
-        table.note(
-            f"{block.locality} has {mw:,.1f} MW in {block.month:%Y-%m}, but {float(text):,.1f} in the month before. "
-            "Check that the right cells were read."
-        )
 
 
 def _require_nesting(table: Table, rows: pd.DataFrame) -> None:
@@ -192,29 +229,25 @@ def _require_nesting(table: Table, rows: pd.DataFrame) -> None:
                 )
 
 
-def _row_label(cells: list[str]) -> str:
-    return next((cell for cell in reversed(cells) if re.search("[A-Za-z]{2}", cell)), "")
-
-
 def _matches(label: str, wanted: list[str], by_start: bool) -> bool:
     forms = (plain(label), plain(without_unit(label)), plain(label).removesuffix("mw"))
     return any(form == name or (by_start and form.startswith(name)) for form in forms for name in wanted)
 
 
 def _auction_prices(table: Table, grid: Grid) -> Reading:
-    second = next((n for n, row in enumerate(grid) if n and "spot" in map(plain, row)), None)
-    over = _localities_over_auctions(grid[second - 1], grid[second]) if second else {}
-    if second is None or not over:
+    cells = [cell for cell in months_down(grid) if plain(cell.label) in AUCTIONS]
+    if not cells:
         raise InputError(f"{table.name}: no localities over Strip, Monthly and Spot were found. Import a plain table.")
-    table.keep([n > second and bool(month_in(row[0])) for n, row in enumerate(grid)])
-    months = table.mapped(0, month_in, "is not a month.").astype("datetime64[us]")
+    months = {cell.row + 1: cell.month for cell in cells}
+    table.keep(table.cells.index.isin(months))
     # Working columns may stand beside the table: the first of a name is the real one.
-    columns = {(locality, plain(grid[second][column])): column for column, locality in reversed(over.items())}
-    table.remark(f"auction prices of {', '.join(dict.fromkeys(over.values()))}, in $/kW-month of UCAP")
+    columns = {(cell.locality, plain(cell.label)): cell.column for cell in reversed(cells)}
+    table.remark(
+        f"auction prices of {', '.join(dict.fromkeys(cell.locality for cell in cells))}, in $/kW-month of UCAP"
+    )
+    rows = pd.DataFrame({"month": pd.Series(months, dtype="datetime64[us]")})
     pieces = [
-        pd.DataFrame(
-            {"locality": locality, "auction": auction, "month": months, "price_usd_per_kw_month": numbers(table, n)}
-        )
-        for (locality, auction), n in columns.items()
+        rows.assign(locality=locality, auction=auction, price_usd_per_kw_month=numbers(table, column))
+        for (locality, auction), column in columns.items()
     ]
     return finish(table, "auction_prices", pd.concat(pieces).dropna())

@@ -36,6 +36,7 @@ from capcurve.sources.reading import ANY_MARKET, Reading, missing_intervals
 from capcurve.sources.tables import zonal
 from capcurve.sources.tables.zonal_columns import KINDS, value_columns
 
+_HAS_ROWS = re.compile(rb"[\r\n]\s*\S")
 _OWN_HEADER = re.compile(rb'("?)Time Stamp\1(,("?)([A-Z]|\d\d Min)[\w ($/)-]*\3)+\r?\n')
 
 
@@ -112,7 +113,13 @@ def _read_file(name: str, data: bytes, dataset: Dataset, options: ReadOptions) -
     if len({dates.day_in_name(member) for member, _ in days}) < len(days):
         raise InputError(f"{name} holds two files for one day. Remove the wrong one.")
     reading = Reading(synthetic=archive.comment == SYNTHETIC_ZIP_COMMENT)
-    for alike in (list(group) for _, group in groupby(days, key=_layout)):
+    # A day that holds at most its header is one that NYISO lacks, and is looked for elsewhere.
+    filled = [(member, content) for member, content in days if _HAS_ROWS.search(content)]
+    if not filled:
+        raise InputError(f"{name} holds only empty files. Download it again.")
+    if empty := sorted(dict(days).keys() - dict(filled).keys()):
+        reading.notes.append(f"{name}: these files are empty, and were left out: {', '.join(empty)}.")
+    for alike in (list(group) for _, group in groupby(filled, key=_layout)):
         reading.add(
             _read_fast(name, alike, dataset, options)
             or _read_opened(_as_one_table(name, alike, options), dataset, None)

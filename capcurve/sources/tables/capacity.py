@@ -74,7 +74,9 @@ def _icap_mw(table: Table, column: int) -> pd.Series:
 
 
 def read_icap(table: Table) -> Reading:
-    rows = pd.DataFrame({"month": dates.months(table, table.require(MONTH)), "from_ucap": False})
+    rows = pd.DataFrame(
+        {"month": dates.months(table, table.require(MONTH)), "from_ucap": False, "from_later_report": False}
+    )
     if (column := table.find(_LOCALITY)) is not None:
         if table.find(_ICAP) is None:
             require_icap(table, [n for n in table.others([]) if heading(table.headers[n]).basis])

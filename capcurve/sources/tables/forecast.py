@@ -99,7 +99,7 @@ def _front_months(trade_dates: pd.Series) -> pd.Series:
     good_fridays = [(pd.Timestamp(year, 1, 1) + pd.offsets.Easter()).date() - pd.Timedelta(days=2) for year in years]
     holidays = [*good_fridays, *(day for year in years for day in nerc_holidays(year))]
     days = trade_dates.to_numpy("datetime64[D]")
-    coming = days.astype("datetime64[M]") + 1
+    coming = days.astype("datetime64[M]") + np.timedelta64(1, "M")
     expiry = np.busday_offset(coming.astype(days.dtype), -_EXPIRY_BUSINESS_DAYS, "forward", holidays=holidays)
     return pd.Series((coming + (days > expiry).astype(int)).astype("datetime64[us]"), trade_dates.index)
 

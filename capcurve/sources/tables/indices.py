@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import date
 from itertools import chain
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 
 from capcurve.config import decode_text
 from capcurve.errors import InputError
+from capcurve.model.escalation import has_frequency
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse import dates, grids
 from capcurve.sources.parse.layout import join_date_parts, open_table
@@ -38,6 +40,10 @@ _CHANGE = re.compile(
     r"(?i)(?:percent(?:age)?|pct\.?|%|net)[ _-]*ch(?:an)?ge?|growth rate|_(?:PC[H1A]|CH[G1]|CC[HA]|LOG)\b"
 )
 
+# ALFRED names a column for its series and the day on which the values stood.
+_VINTAGE = r"^(?P<series>.+)_(?P<day>(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))$"
+_FEWEST_QUARTERS_IN_A_RELEASE = 9
+
 Rows = list[list[str]]
 
 
@@ -46,6 +52,41 @@ class BlsRefusal(InputError):
 
 
 def read_indices(name: str, data: bytes, options: ReadOptions) -> Reading:
+    """A quarterly index is revised for years, so its values are also kept by release."""
+    reading = _read_values(name, data, options)
+    rows = reading.tables.pop("cost_indices")
+    vintages = rows["series"].str.extract(_VINTAGE)
+    rows = rows.assign(series=vintages["series"].fillna(rows["series"]), vintage=vintages["day"].fillna(""))
+    releases = [
+        _release(own, pd.Timestamp(vintage).date() if vintage else options.known_on)
+        for (_, vintage), own in rows.groupby(["series", "vintage"])
+        if _is_quarterly(own)
+    ]
+    if releases:
+        reading.account.heeded.add("known_on")
+        reading.tables["index_releases"] = pd.concat(releases, ignore_index=True).drop(columns="vintage")
+    # An old release is no correction of today's values.
+    today = rows[(rows["vintage"] == "") | (not releases)].drop_duplicates(["series", "period_start"], keep="last")
+    if len(today):
+        reading.tables = {"cost_indices": today.drop(columns="vintage"), **reading.tables}
+    return reading
+
+
+def _is_quarterly(rows: pd.DataFrame) -> bool:
+    """Januaries alone are years, but in the deflator."""
+    starts, is_deflator = rows["period_start"], rows["series"].iloc[0] == GDP_DEFLATOR
+    return has_frequency(starts, "quarterly") and (is_deflator or not has_frequency(starts, "annual"))
+
+
+def _release(rows: pd.DataFrame, known_on: date | None) -> pd.DataFrame:
+    """BEA's third estimate of a quarter is out six months after the quarter starts."""
+    settled = rows["period_start"].max() + pd.DateOffset(months=6)
+    is_whole_download = len(rows) >= _FEWEST_QUARTERS_IN_A_RELEASE
+    release = str(known_on or (settled.date() if is_whole_download else ""))
+    return rows.assign(release=release, is_dated=known_on is not None)
+
+
+def _read_values(name: str, data: bytes, options: ReadOptions) -> Reading:
     if re.match(rb"(\xef\xbb\xbf)?\s*\{", data):
         return _long(_as_table(name, _json_rows(name, data, options), options))
     table = open_table(name, data, options, [_DATE, _YEAR, _LINE])
@@ -84,8 +125,8 @@ def _reshaped(table: Table, series: Any, period: Any, value: Any) -> Table:
 
 def _long(table: Table) -> Reading:
     """Rows of series, date and value, or a column for each series as FRED writes them."""
-    date, series, value = table.require(_DATE), table.find(_SERIES), table.find(_VALUE)
-    day = dates.days(table, date, "any")
+    dated, series, value = table.require(_DATE), table.find(_SERIES), table.find(_VALUE)
+    day = dates.days(table, dated, "any")
     rows = pd.DataFrame({"period_start": day - pd.to_timedelta(day.dt.day - 1, unit="D")})
     if series is not None:
         names = table.mapped(series, lambda cell: cell or None, "is blank. Name the series, or give --series.")
@@ -99,7 +140,7 @@ def _long(table: Table) -> Reading:
         )
         rows = rows.assign(series=names.array, index_value=numbers(table, table.require(_VALUE)).array)
     else:
-        columns = table.others([date]) if value is None else [value]
+        columns = table.others([dated]) if value is None else [value]
         if not columns or (value is not None and not table.options.series) or (table.options.series and columns[1:]):
             raise InputError(f'{table.name}: name its series with --series, and its column with --label value="…".')
         _refuse_changes(table, "a header", map(table.full_header, columns))
