@@ -19,7 +19,7 @@ demo: env
 test: env
 	CAPCURVE_TEST_DATA="$(DATA)" $(BIN)/pytest -n 2 --dist loadfile -m "not long"
 
-# Crashes at every write, a read-only install, a served deployment and the like.
+# A read-only install, a served deployment and the like.
 test-long: env
 	CAPCURVE_TEST_DATA="$(DATA)" $(BIN)/pytest -n 2 -m long
 

@@ -10,16 +10,16 @@ from pathlib import Path
 import pandas as pd
 from real_market import plant_market
 
+from capcurve.forecast.history import FEWEST_MONTHS, months_before
+from capcurve.forecast.prices import ForecastPrices, ModelDrivers
+from capcurve.forecast.revenue import PathRevenue, path_revenue
 from capcurve.model.calendar import CapabilityYear, Window
 from capcurve.model.dispatch.plant import Plant
 from capcurve.model.forecast.drivers import normal_peaks_mw, seasons_of
 from capcurve.rules.book import RuleBook
-from capcurve.runs.forecast.history import FEWEST_MONTHS, months_before
-from capcurve.runs.forecast.prices import ForecastPrices, ModelDrivers
-from capcurve.runs.forecast.revenue import PathRevenue, path_revenue
-from capcurve.runs.inputs.gather import PlantPrices
-from capcurve.runs.plan import Absent, plant_from_rules
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
+from capcurve.update.inputs.gather import PlantPrices
+from capcurve.update.plan import Absent, plant_from_rules
 
 # The capability year whose rules give each plant.
 PLANTS = {"turbine": 2020, "battery": 2025}
@@ -85,7 +85,7 @@ def plant_of(kind: str, zone: str) -> Plant:
 @cache
 def real_hours(data: Path, store: Path, kind: str, zone: str) -> pd.DataFrame:
     """Hourly prices and load. Day-ahead reserves are zero: their stand-in would be known for certain."""
-    opened, plant = Store.open(store), plant_of(kind, zone)
+    opened, plant = open_store(store), plant_of(kind, zone)
     burner = plant_of("turbine", zone).model_copy(update={"reserve_product": plant.reserve_product})
     hourly, _ = plant_market(data, opened, zone, PRICES_HELD[zone], burner)
     load_mw = opened.read("load_hourly", None, [zone]).set_index("interval_start_utc")["load_mw"]

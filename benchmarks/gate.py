@@ -30,7 +30,7 @@ from capcurve.model.escalation import Frequency
 from capcurve.model.wsr import winter_to_summer_ratio
 from capcurve.report.markdown import table
 from capcurve.rules.book import RuleBook
-from capcurve.runs.plan import plant_from_rules
+from capcurve.update.plan import plant_from_rules
 
 MATTERS = 0.02
 # The years whose plants are tried, and the gross CONE in $/kW-year that each is priced at.

@@ -18,8 +18,9 @@ from capcurve.model.dispatch.net_eas import NetEas, net_eas
 from capcurve.model.loe_af import hourly_factors
 from capcurve.report.markdown import table
 from capcurve.rules.book import RuleBook
-from capcurve.runs.plan import plant_from_rules
+from capcurve.store.opening import open_store
 from capcurve.store.reader import Store
+from capcurve.update.plan import plant_from_rules
 
 DAYS, FIRST_YEAR = Window(date(2013, 5, 1), date(2016, 4, 30)), "2013-05 to 2014-04"
 
@@ -68,5 +69,5 @@ def comparison(results: dict[str, NetEas]) -> str:
 
 
 if __name__ == "__main__":
-    folder, opened = Path(sys.argv[1]), Store.open(Path(sys.argv[2]))
+    folder, opened = Path(sys.argv[1]), open_store(Path(sys.argv[2]))
     print(comparison({zone: dispatch(folder, opened, zone, stand_in=True) for zone in "JK"}))

@@ -11,8 +11,8 @@ import capcurve
 from capcurve.cli.output import show_progress
 from capcurve.config import packaged
 from capcurve.model.reliability.system import System
+from capcurve.reliability.build import BuiltSystem
 from capcurve.report.clmp import as_text
-from capcurve.runs.reliability.build import BuiltSystem
 from capcurve.sources.system.folder import read_system
 
 SAMPLES, PRICING_SAMPLES = 1_500, 2_500

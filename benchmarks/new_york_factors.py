@@ -26,10 +26,10 @@ from capcurve.model.reliability.change import Resource
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.simulate import Sampling
 from capcurve.model.reliability.system import System
+from capcurve.reliability.accreditation import LOCALITY_AREAS, by_locality, storage_class
+from capcurve.reliability.workers import sampling_on
 from capcurve.report.accreditation import percent
 from capcurve.report.markdown import table
-from capcurve.runs.reliability.accreditation import LOCALITY_AREAS, by_locality, storage_class
-from capcurve.runs.reliability.workers import sampling_on
 from capcurve.sources.system.folder import read_system
 
 YEAR, SAMPLES, AIM = CapabilityYear.parse("2025/26"), 8_000, 0.1

@@ -21,10 +21,11 @@ from capcurve.model.dispatch.outcome import DispatchPrices
 from capcurve.model.loe_af import hourly_factors
 from capcurve.report.markdown import table
 from capcurve.rules.book import RuleBook
-from capcurve.runs import figures
-from capcurve.runs.plan import NetEasPlan, net_eas_plan
+from capcurve.store.opening import open_store
 from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
+from capcurve.update import figures
+from capcurve.update.plan import NetEasPlan, net_eas_plan
 
 RESERVE, GAS = "day_ahead_reserve_usd_per_mwh", "gas_usd_per_mmbtu"
 
@@ -126,4 +127,4 @@ def main(data: Path, store: Store) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Store.open(Path(sys.argv[2])))
+    main(Path(sys.argv[1]), open_store(Path(sys.argv[2])))

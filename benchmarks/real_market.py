@@ -15,9 +15,9 @@ from capcurve.model.gaps import fill_gaps
 from capcurve.model.intervals import hourly_means, in_whole_hours, with_reserve_prices
 from capcurve.rules.book import RuleBook
 from capcurve.rules.resets import covered_years
-from capcurve.runs.inputs.prices import HourlyPrices
-from capcurve.runs.plan import price_plan
 from capcurve.store.reader import Store
+from capcurve.update.inputs.prices import HourlyPrices
+from capcurve.update.plan import price_plan
 
 
 def _mean_by_hour(intervals: pd.DataFrame, column: str, hours: pd.DatetimeIndex) -> pd.Series:

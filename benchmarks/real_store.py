@@ -27,7 +27,7 @@ from reserve_stand_in import TRANSCRIBED, day_ahead_reserves
 
 from capcurve.ingest.imports import import_inputs
 from capcurve.rules.read_options import InputFile
-from capcurve.store.writer import writing
+from capcurve.store.opening import writing
 
 # For the sets that are published: the years, by their September, of each zone's reserve product.
 _RESERVES = {
@@ -84,7 +84,6 @@ def _as_they_are(data: Path) -> Iterator[InputFile]:
 def main(data: Path, store: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, writing(store) as writer:
         import_inputs(writer, [*_extracts(data, Path(folder)), *_as_they_are(data)], synthetic=False)
-        writer.commit()
     print(f"The real data is in {store}.")
 
 

@@ -21,8 +21,9 @@ from capcurve.model.dispatch.outcome import DispatchPrices
 from capcurve.model.dispatch.plant import Plant
 from capcurve.report.markdown import table
 from capcurve.rules.book import RuleBook
-from capcurve.runs.plan import plant_from_rules
+from capcurve.store.opening import open_store
 from capcurve.store.reader import Store
+from capcurve.update.plan import plant_from_rules
 
 # With fewer 5-minute prices than this, as in a year that has a few months of them, only the hourly ones are used.
 MOST_HOURS = 0.75
@@ -59,4 +60,4 @@ def main(data: Path, store: Store) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Store.open(Path(sys.argv[2])))
+    main(Path(sys.argv[1]), open_store(Path(sys.argv[2])))

@@ -24,9 +24,9 @@ from capcurve.config import packaged
 from capcurve.ingest.imports import import_inputs
 from capcurve.ingest.pulls import plan_folder_pull, read_job
 from capcurve.ingest.summary import PullSummary
-from capcurve.runs.request import Request
 from capcurve.sources.addresses import load_addresses
-from capcurve.store.writer import writing
+from capcurve.store.opening import writing
+from capcurve.update.request import Request
 
 CAPCURVE = Path(sys.executable).with_name("capcurve")
 EXAMPLES = packaged("data") / "examples"
@@ -53,12 +53,13 @@ def fill(store: Path, year: str) -> Path:
     scenario = capcurve.sample(store.with_suffix(".sample"), year=year)
     request = Request(year, scenario, None)
     with writing(store) as writer:
-        plan = plan_folder_pull(writer, scenario.parent, request.datasets, request.window.month_names(), False)
+        plan = plan_folder_pull(
+            writer, scenario.parent, request.datasets, request.window.month_names(), load_addresses()
+        )
         summary, addresses = PullSummary(plan), load_addresses()
         for job in plan.jobs:
             summary.store(writer, job, read_job(job, addresses, synthetic=True))
         import_inputs(writer, request.scenario.inputs, synthetic=True)
-        writer.commit()
     return scenario
 
 

@@ -31,8 +31,7 @@ from capcurve.model.places import ZONE_NAMES
 from capcurve.report.markdown import table
 from capcurve.sources.addresses import load_addresses
 from capcurve.sources.nyiso.folder import expected_place
-from capcurve.store.reader import Store
-from capcurve.store.writer import writing
+from capcurve.store.opening import open_store, writing
 
 MONTHS = month_window("2024-03", "2025-02").month_names()
 DATASETS = ("damlbmp", "rtlbmp", "realtime")
@@ -49,8 +48,9 @@ def with_capcurve(site: Path, store: Path) -> tuple[float, float]:
     def timed() -> tuple[float, float]:
         start = time.perf_counter()
         with writing(store) as writer:
-            pull(writer, plan_folder_pull(writer, site, DATASETS, MONTHS, False), load_addresses()).require_good_files()
-            writer.commit()
+            pull(
+                writer, plan_folder_pull(writer, site, DATASETS, MONTHS, load_addresses()), load_addresses()
+            ).require_good_files()
             committed = time.perf_counter()
         return committed - start, time.perf_counter() - committed
 
@@ -119,7 +119,7 @@ def with_duckdb(unzipped: Path, out: Path) -> int:
 
 def require_the_same(store: Path, by_pandas: Path, by_duckdb: Path) -> None:
     # The ids of the files are each side's own.
-    held = {name: Store.open(store).read(name).filter(regex="^(?!.*source_id)") for name in TABLES}
+    held = {name: open_store(store).read(name).filter(regex="^(?!.*source_id)") for name in TABLES}
     for name, ours in held.items():
         theirs = pd.concat(map(pd.read_parquet, sorted(by_pandas.glob(f"{name}-*"))), ignore_index=True)
         pd.testing.assert_frame_equal(ours, theirs[ours.columns], check_dtype=False, check_exact=True)
@@ -161,7 +161,7 @@ def main(site: Path, folder: Path) -> None:
     )
 
     start = time.perf_counter()
-    suites = [suite for name in TABLES for suite in contract_suites(contract(name), Store.open(store).read(name))]
+    suites = [suite for name in TABLES for suite in contract_suites(contract(name), open_store(store).read(name))]
     assert all(finding.success for finding in validate("inputs", suites))
     apart = {
         "Validating all its rows": time.perf_counter() - start,

@@ -24,7 +24,7 @@ from timing import Row, print_rows
 
 import capcurve
 from capcurve.store import database
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
 
 YEARS, RUNS = 25, 3
 LAST_YEAR = FIRST_YEAR + YEARS
@@ -54,7 +54,7 @@ def timed(take: Callable[[Path], object], month: str, store: Path) -> tuple[floa
     take(copy)
     found = prices_of(month, copy)
     seconds = time.perf_counter() - start
-    if not database.is_current(copy, Store.open(copy).catalog) or found.equals(prices_of(month, store)):
+    if not database.is_current(open_store(copy)) or found.equals(prices_of(month, store)):
         sys.exit(f"The DuckDB file does not show the new {month}.")
     return seconds, found
 

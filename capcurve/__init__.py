@@ -24,14 +24,14 @@ if TYPE_CHECKING:
     from capcurve.api.imports import import_files
     from capcurve.api.init import init
     from capcurve.api.lookups import show, sql, status, verify
-    from capcurve.api.mending import repair, undo, withdraw
+    from capcurve.api.recovery import repair, undo, withdraw
     from capcurve.api.reliability import build_system, clmp, lole
     from capcurve.api.rules import list_rules
     from capcurve.api.runs import backfill, demo, sample, sweep, update, update_years
     from capcurve.api.serve import serve
     from capcurve.api.spot import spot
     from capcurve.rules.read_options import ReadOptions
-    from capcurve.runs.years import YearsFailed
+    from capcurve.update.years import YearsFailed
 
 __all__ = [
     "CapcurveError",
@@ -93,8 +93,8 @@ _HOMES = {
     "api.dispatch": ("net_eas",),
     "api.lookups": ("show", "sql", "status", "verify"),
     "api.runs": ("backfill", "demo", "sample", "sweep", "update", "update_years"),
-    "api.mending": ("repair", "undo", "withdraw"),
-    "runs.years": ("YearsFailed",),
+    "api.recovery": ("repair", "undo", "withdraw"),
+    "update.years": ("YearsFailed",),
     "api.imports": ("import_files",),
     "api.serve": ("serve",),
     "api.doctor": ("doctor",),
@@ -103,6 +103,13 @@ _HOMES = {
     "api.accreditation": ("accreditation",),
     "rules.read_options": ("ReadOptions",),
 }
+
+
+# These packages share their names with public calls. Python binds such a name only as it first loads the package, so
+# loading them now and unbinding them leaves the names to the calls.
+for _package in ("forecast", "update"):
+    import_module(f"capcurve.{_package}")
+    del globals()[_package]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import threading
@@ -13,12 +12,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+import charset_normalizer
 from pydantic import BaseModel, ValidationError
 
 from capcurve.errors import InputError, did_you_mean
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_TOML_BYTES = 1_000_000
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 
 Model = TypeVar("Model", bound=BaseModel)
 PathLike = str | Path
@@ -96,21 +97,10 @@ def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
 
 def decode_text(data: bytes, name: str) -> str:
     """UTF-8, UTF-16 or Windows-1252, as editors and spreadsheets save them."""
-    head = data[:200]
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif head.count(0) > len(head) / 3:
-        encodings = ["utf-16-le" if head[1:2] == b"\0" else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8.")
+    text = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    if text is None or "\0" in str(text):
+        raise InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8.")
+    return str(text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

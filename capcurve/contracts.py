@@ -15,6 +15,7 @@ from capcurve.config import packaged, read_toml
 
 # Each hourly table, and the table of shorter intervals that can be averaged into it.
 INTERVAL_TABLES = {"lbmp_hourly": "lbmp_intervals", "reserve_prices_hourly": "reserve_prices_intervals"}
+HOURLY_TABLES = {intervals: hourly for hourly, intervals in INTERVAL_TABLES.items()}
 _ARROW_TYPES = {
     "text": pa.string(),
     "float": pa.float64(),
@@ -192,3 +193,13 @@ def contracts(layer: str | None = None) -> list[Contract]:
 def posted(name: str) -> pd.DataFrame:
     """One of the tables of figures that NYISO posted, which come with the package."""
     return pd.read_csv(packaged("data") / "published" / f"{name}.csv")
+
+
+def column_bytes(column: pd.Series) -> bytes:
+    """Its values alone, the same on any host and in any version of the libraries."""
+    if column.dtype.kind == "M":
+        return bytes(column.to_numpy("datetime64[s]").astype("<i8").tobytes())
+    if column.dtype.kind in "fib":
+        # Adding zero turns -0.0 into 0.0.
+        return bytes((column.astype(float).round(9) + 0.0).to_numpy("<f8").tobytes())
+    return "\n".join(map(str, column.fillna("").tolist())).encode()

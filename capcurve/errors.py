@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -21,6 +22,27 @@ class SourceUnavailable(CapcurveError):
     """A source does not hold, or will not give, what was asked for."""
 
     exit_status = 4
+
+
+class Withheld(CapcurveError):
+    """Takes an error's place within a flow that has confidential inputs, since Prefect and alerts quote its words."""
+
+    def __init__(self, original: Exception) -> None:
+        super().__init__(original)
+        self.original = original
+
+    def __str__(self) -> str:
+        kind = type(self.original).__name__
+        return f"{kind}. Its words may quote confidential inputs, so they are only in the output of the run itself."
+
+
+@contextmanager
+def in_full() -> Iterator[None]:
+    """For code on this machine: a `Withheld` error comes out as it was."""
+    try:
+        yield
+    except Withheld as error:
+        raise error.original from None
 
 
 @dataclass(frozen=True)

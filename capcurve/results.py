@@ -8,13 +8,14 @@ from datetime import date
 from html import escape
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from capcurve.model.calendar import SEASONS, Season
 from capcurve.model.curve import CurveInputs, SeasonCurve
+from capcurve.model.formulas import FORMULAS
 
 PARAMETERS_FILE, PLAN_FILE, FORECAST_FILE = "parameters.json", "plan.json", "forecast.json"
-# It recorded no version, so whatever names none is its work.
+# Results without a version were written by this one.
 FIRST_VERSION = "0.1.0"
 # Two ways to one figure agree to this share of it.
 SAME_FIGURE = 1e-9
@@ -70,7 +71,7 @@ class Note(_Record):
 
     subject: str
     detail: str
-    # Empty in what the first release stored.
+    # Empty in some stored sets.
     code: str = ""
     fields: dict[str, Any] = Field(default_factory=dict)
     # Which way a substitution pushes the price and roughly how far, where that can be said.
@@ -167,6 +168,10 @@ class LocalityParameters(_Record):
         return self.summer if season == "summer" else self.winter
 
     @property
+    def has_one_curve(self) -> bool:
+        return FORMULAS[self.formula].has_one_curve
+
+    @property
     def winter_point_without_wsr_text(self) -> str:
         return f"{self.winter_without_wsr.reference_point_usd_per_kw_month:.2f}" if self.winter_without_wsr else "-"
 
@@ -199,7 +204,18 @@ class UsedSource(_Record):
     confidential: bool
 
 
-class ParameterSet(_Record):
+class _Result(_Record):
+    @model_validator(mode="before")
+    @classmethod
+    def _with_warnings_as_notes(cls, stored: Any) -> Any:
+        """A stored result never changes, and some have their warnings as text, with any notes beside them."""
+        if not isinstance(stored, dict) or not any(isinstance(each, str) for each in stored["warnings"]):
+            return stored
+        notes = stored.get("warning_records") or [{"subject": "", "detail": text} for text in stored["warnings"]]
+        return stored | {"warnings": notes}
+
+
+class ParameterSet(_Result):
     """The demand curves of one capability year. `id` hashes the inputs, rules and results, but not `version`."""
 
     id: str
@@ -210,10 +226,9 @@ class ParameterSet(_Record):
     localities: dict[str, LocalityParameters]
     substitutions: list[Note]
     assumed_rules: list[str]
-    warnings: list[str]
+    warnings: list[Note]
     rules: list[UsedRule]
     sources: list[UsedSource]
-    warning_records: list[Note] = Field(default_factory=list)
     version: str = FIRST_VERSION
     # By locality, NYISO's figures for the year, as they were held when the set was made.
     postings: dict[str, Posting] = Field(default_factory=dict)
@@ -291,7 +306,7 @@ class ForecastYear(_Record):
     anchored: dict[str, AnchoredEstimate]
 
 
-class Forecast(_Record):
+class Forecast(_Result):
     """A forecast or a preview, as `forecast.json` stores it. Nothing dated after `as_of` has affected it."""
 
     id: str
@@ -311,10 +326,9 @@ class Forecast(_Record):
     mitigation_tests: list[dict[str, Any]]
     substitutions: list[Note]
     assumed_rules: list[str]
-    warnings: list[str]
+    warnings: list[Note]
     rules: list[UsedRule]
     sources: list[UsedSource]
-    warning_records: list[Note] = Field(default_factory=list)
     version: str = FIRST_VERSION
 
     def __repr__(self) -> str:

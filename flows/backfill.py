@@ -5,20 +5,19 @@ from __future__ import annotations
 import logging
 from pathlib import Path
 
-from capcurve.flows.alerts import notify
+from capcurve.flows.declaring import capcurve_flow
 from capcurve.flows.pulling import pull
-from prefect import flow
-from prefect.artifacts import create_markdown_artifact
+from capcurve.tasks.common import post_artifact
 
 from capcurve.ingest import pulls
 from capcurve.ingest.imports import Intake
 from capcurve.ingest.readiness import folders_to_add
 from capcurve.model.calendar import Window, month_window
 from capcurve.report import markdown
-from capcurve.runs.request import today
 from capcurve.sources.addresses import is_url, load_addresses, require_pull_allowed
 from capcurve.sources.nyiso.folder import ICAP_REPORTS, datasets_for
-from capcurve.store.writer import writing
+from capcurve.store.opening import writing
+from capcurve.update.request import today
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +25,7 @@ log = logging.getLogger(__name__)
 MONTHS_PULLED = 3
 
 
-@flow(name="capcurve-backfill", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@capcurve_flow("backfill")
 def backfill(
     store: str,
     first_month: str,
@@ -41,7 +40,7 @@ def backfill(
     return _pull(store, window, source, names, refresh, asked_for=bool(datasets) or source is None)
 
 
-@flow(name="capcurve-monthly-pull", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@capcurve_flow("monthly-pull")
 def monthly_pull(store: str, source: str | None = None, datasets: list[str] | None = None) -> Intake:
     """Pull the last whole months again, which also finds their corrections."""
     window, names = pulls.last_months(today(), MONTHS_PULLED), datasets_for(source, datasets)
@@ -65,7 +64,7 @@ def _pull(
     addresses = load_addresses(source if source and is_url(source) else None)
     with writing(Path(store)) as writer:
         if source and not is_url(source):
-            plan = pulls.plan_folder_pull(writer, Path(source), names, window.month_names(), refresh)
+            plan = pulls.plan_folder_pull(writer, Path(source), names, window.month_names(), addresses)
         else:
             if source is None:
                 writer.claim(synthetic=False, what="NYISO's data")
@@ -74,8 +73,7 @@ def _pull(
                 wanted[ICAP_REPORTS] = days[[not addresses.icap.lack_of_folder(day.year) for day in days]]
             plan = pulls.plan_remote_pull(writer, wanted, today(), refresh)
         summary = pull(writer, plan, addresses)
-        writer.commit()
-    create_markdown_artifact(markdown.intake(summary.intake.rows, summary.intake.notes), key="backfill")
+    post_artifact(markdown.intake(summary.intake.rows, summary.intake.notes), "backfill")
     summary.require_good_files()
     summary.require_reachable()
     summary.require_months(window.month_names(), asked_for=asked_for)

@@ -6,22 +6,21 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from capcurve.flows.alerts import notify
+from capcurve.flows.declaring import capcurve_flow
 from capcurve.tasks import clmp as tasks
 from capcurve.tasks.common import check_inputs, check_results
-from prefect import flow
 
+from capcurve.reliability.clmp.study import ClmpRequest, input_suites
+from capcurve.reliability.workers import sampling_on
 from capcurve.report.clmp import CapacityPrices
 from capcurve.rules.read_options import ReadOptions
-from capcurve.runs.clmp.study import ClmpRequest, input_suites
-from capcurve.runs.inputs.provenance import Provenance
-from capcurve.runs.reliability.workers import sampling_on
 from capcurve.sources.system.folder import read_system
+from capcurve.update.inputs.provenance import Provenance
 
 log = logging.getLogger(__name__)
 
 
-@flow(name="capcurve-clmp", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@capcurve_flow("clmp")
 def price_capacity(
     store: str,
     system: str,

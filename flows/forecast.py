@@ -6,21 +6,18 @@ import logging
 from datetime import date
 from pathlib import Path
 
-from capcurve.flows.alerts import notify
-from capcurve.flows.update import take_in_scenario
+from capcurve.flows.declaring import capcurve_flow
+from capcurve.flows.pulling import run_on, take_in_scenario
 from capcurve.tasks import forecast as tasks
-from capcurve.tasks.common import check_inputs, check_results, refusals, store_result, unsearched
-from prefect import flow
-from prefect.artifacts import create_markdown_artifact
+from capcurve.tasks.common import as_is, check_inputs, check_results, post_artifact, refusals, store_result
 
+from capcurve.forecast.request import EstimateRequest, ForecastRequest, PreviewRequest
 from capcurve.report import markdown
-from capcurve.runs.forecast.request import EstimateRequest, ForecastRequest, PreviewRequest
-from capcurve.store.writer import writing
 
 log = logging.getLogger(__name__)
 
 
-@flow(name="capcurve-forecast", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@capcurve_flow("forecast")
 def forecast(
     store: str, class_year: int, cutoff: str, scenario: str | None, localities: list[str], paths: int, seed: int
 ) -> str:
@@ -28,7 +25,7 @@ def forecast(
     return _run(store, ForecastRequest(class_year, cutoff, scenario, localities, paths, seed))
 
 
-@flow(name="capcurve-preview", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@capcurve_flow("preview")
 def preview(
     store: str, year: str, as_of: date, scenario: str | None, localities: list[str], paths: int, seed: int
 ) -> str:
@@ -37,11 +34,11 @@ def preview(
 
 
 def _run(store: str, request: EstimateRequest) -> str:
-    with writing(Path(store), trial=request.scenario.what_if) as writer:
-        take_in_scenario(writer, request, request.scenario.source)
+    with run_on(Path(store)) as opened:
+        seen = take_in_scenario(opened, request, request.scenario.source, is_trial=request.scenario.what_if)
         log.info("Gathering what was known on %s", request.as_of)
-        known = tasks.gather_known(writer, request)
-        findings = check_inputs(writer, None, known.provenance)
+        known = tasks.gather_known(seen, request)
+        findings = check_inputs(seen.root, None, known.provenance)
         log.info("Estimating %s", ", ".join(request.localities))
         futures = {
             name: tasks.estimate_locality.with_options(task_run_name=f"estimate {name}").submit(request, known, name)
@@ -49,7 +46,7 @@ def _run(store: str, request: EstimateRequest) -> str:
         }
         refused = refusals({name: [future] for name, future in futures.items()})
         estimates = {name: future.result() for name, future in futures.items() if name not in refused}
-        found, draft = tasks.draft_forecast(writer, request, known, unsearched(estimates), refused)
-        store_result(writer, draft, check_results(writer, draft, findings))
-    create_markdown_artifact(markdown.forecast(found), key=f"{request.kind}-{request.years[0].folder_name}")
+        found, draft = tasks.draft_forecast(seen, request, known, as_is(estimates), refused)
+        store_result(seen, draft, check_results(seen.root, draft, findings))
+    post_artifact(markdown.forecast(found), f"{request.kind}-{request.years[0].folder_name}")
     return draft.id

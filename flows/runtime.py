@@ -1,43 +1,46 @@
-"""Where flows run: on the user's Prefect server if there is one, else on a quiet temporary one."""
+"""Where flows run: on the user's Prefect server if there is one, else on one that is started here."""
 
 from __future__ import annotations
 
 import atexit
-import gc
 import logging
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
+from importlib.metadata import version
+from itertools import count
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import httpx
-from capcurve.flows.loopback import keep_prefect_off_the_proxy
+from filelock import BaseFileLock, FileLock, Timeout
+from platformdirs import user_cache_path
 
 from capcurve.cluster import NEEDS_DASK, cluster_client
 from capcurve.config import environment
-from capcurve.errors import InputError, SourceUnavailable
+from capcurve.errors import InputError, SourceUnavailable, in_full
 from capcurve.sources.addresses import shown
 
 log = logging.getLogger(__name__)
 
 STARTUP_TIMEOUT_SECONDS = 180
+# Nobody looks at the history of single runs, so a database that has grown to this is started afresh.
+_LARGEST_DATABASE_BYTES = 50_000_000
 _QUIET = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
 }
-
-# A temporary server has no automations to trigger, and nobody ever sees its history.
-_LASTING_SERVICES = ("TRIGGERS", "EVENT_PERSISTER", "TASK_RUN_RECORDER")
 
 
 def _apart_from_the_console() -> dict[str, Any]:
@@ -48,82 +51,89 @@ def _apart_from_the_console() -> dict[str, Any]:
 
 
 class _Server:
-    """Its own database, so that it shares nothing with the user's Prefect or with another run."""
+    """On loopback, with a home of its own, so that it shares nothing with the user's Prefect or with another run."""
 
-    def __init__(self, home: Path | None = None, port: int = 0) -> None:
-        """With a `home` it keeps its history there, runs schedules and has its web pages."""
-        self.temporary, self._owner = home is None, os.getpid()
-        self.home = home or Path(tempfile.mkdtemp(prefix="capcurve-prefect-"))
-        self.home.mkdir(parents=True, exist_ok=True)
+    def __init__(self, home: Path, port: int, *options: str) -> None:
+        try:
+            with socket.create_server(("127.0.0.1", port)) as trial:
+                port = trial.getsockname()[1]
+        except OSError as error:
+            raise SourceUnavailable(
+                f"Port {port} cannot be used: {error.strerror}. Give another with --port."
+            ) from None
+        home.mkdir(parents=True, exist_ok=True)
+        self.url, self._owner = f"http://127.0.0.1:{port}/api", os.getpid()
         settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
         settings |= {
             **_QUIET,
-            "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR",
-            "PREFECT_HOME": str(self.home),
-            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{self.home / 'prefect.db'}",
+            "PREFECT_HOME": str(home),
+            "PREFECT_API_URL": self.url,
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-            **{f"PREFECT_SERVER_SERVICES_{name}_ENABLED": str(home is not None) for name in _LASTING_SERVICES},
-            "PREFECT_UI_ENABLED": str(home is not None),
-            "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui"),
+            "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
         }
-        self.log = tempfile.TemporaryFile()  # noqa: SIM115 (open for the server's life)
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "capcurve.flows.server", *([str(port)] if home else [])],
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (open for the server's life)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "capcurve.flows.server", "--host", "127.0.0.1", "--port", str(port), *options],
             stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self.log,
+            stdout=self._log,
+            stderr=self._log,
             env=settings,
+            cwd=home,
             **_apart_from_the_console(),
         )
-        assert self.process.stdout is not None
-        self.url = f"http://127.0.0.1:{self.process.stdout.readline().decode().strip()}/api"
-        self._answers = False
         atexit.register(self.stop)
 
-    def settings(self) -> dict[Any, object]:
-        """For its clients. Its version is theirs, and Prefect would ask for it through the proxy."""
-        unseen = {"logging.to_api.enabled": False} if self.temporary else {}
-        return {"api.url": self.url, "client.server_version_check_enabled": False, **unseen}
-
     def wait(self) -> None:
-        if self._answers and self.process.poll() is None:
-            return
-        try:
-            if self.url.endswith(":/api"):
-                raise httpx.InvalidURL("no port")
-            httpx.get(f"{self.url}/health", timeout=STARTUP_TIMEOUT_SECONDS, trust_env=False).raise_for_status()
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
-            with suppress(subprocess.TimeoutExpired):
-                self.process.wait(2)
-            self.log.seek(0)
-            raise SourceUnavailable(
-                f"The Prefect server did not start ({type(error).__name__}). Name a running one in PREFECT_API_URL. "
-                f"Its last words: {self.log.read().decode(errors='replace')[-1000:]}"
-            ) from None
-        self._answers = True
+        deadline = time.monotonic() + STARTUP_TIMEOUT_SECONDS
+        with httpx.Client(trust_env=False, timeout=STARTUP_TIMEOUT_SECONDS) as client:
+            while self._process.poll() is None and time.monotonic() < deadline:
+                with suppress(httpx.HTTPError):
+                    client.get(f"{self.url}/health").raise_for_status()
+                    return
+                time.sleep(0.1)
+        self._log.seek(0)
+        raise SourceUnavailable(
+            "The Prefect server did not start. Name a running one in PREFECT_API_URL. "
+            f"Its last words: {self._log.read().decode(errors='replace')[-1000:]}"
+        )
 
     def stop(self) -> None:
         atexit.unregister(self.stop)
-        if os.getpid() != self._owner:
-            # A forked child ends, and its parent still needs the server.
-            return
-        try:
-            self.process.communicate(b"\n", timeout=10)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
-        self.log.close()
-        if self.temporary:
-            # Only now: Windows does not remove a file that is open.
-            shutil.rmtree(self.home, ignore_errors=True)
+        # A forked child may end while its parent still needs the server.
+        if os.getpid() == self._owner:
+            self._process.communicate(b"\n")
+            self._log.close()
+
+
+@cache
+def _free_home() -> tuple[Path, BaseFileLock]:
+    """A kept one, since a new database takes longest to start. Each process holds the lock of its own until it ends."""
+    folder = user_cache_path("capcurve") / f"prefect-{version('prefect')}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="capcurve-prefect-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for number in count():
+        home, lock = folder / str(number), FileLock(folder / f"{number}.lock", thread_local=False)
+        with suppress(Timeout):
+            lock.acquire(timeout=0)
+            break
+    is_large = sum(path.stat().st_size for path in home.glob("prefect.db*")) > _LARGEST_DATABASE_BYTES
+    # A first start that was cut short leaves a database that is only partly made.
+    if is_large or not (home / "started").exists():
+        shutil.rmtree(home, ignore_errors=True)
+    return home, lock
 
 
 @cache
 def _temporary_server() -> _Server:
     """One for the process: later calls from a notebook start at once."""
-    # Python's last search for garbage, through all that Prefect and Great Expectations load, takes seconds.
-    atexit.register(gc.freeze)
-    return _Server()
+    home = _free_home()[0]
+    # It is put back once the server answers, so that a database which fails is not used again.
+    (home / "started").unlink(missing_ok=True)
+    return _Server(home, 0, "--no-services", "--no-ui")
 
 
 def _server_unless_the_user_has_one() -> _Server | None:
@@ -142,42 +152,56 @@ def _server_unless_the_user_has_one() -> _Server | None:
     return _temporary_server()
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Loading libraries makes many objects and no garbage."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def _quiet() -> AbstractContextManager[None]:
     """Prefect reads these from the environment alone, some as it loads. A value that the user has set stands."""
     return environment(**{name: os.environ.get(name, value) for name, value in _QUIET.items()})
+
+
+def _without_a_proxy(url: str) -> AbstractContextManager[None]:
+    """No proxy could reach a server on this machine."""
+    host = urlsplit(url).netloc.rpartition("@")[2]
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    if urlsplit(url).hostname not in ("127.0.0.1", "localhost", "::1") or listed == "*":
+        return nullcontext()
+    names = ["NO_PROXY"] if os.name == "nt" else ["NO_PROXY", "no_proxy"]
+    return environment(**dict.fromkeys(names, ",".join(filter(None, [listed, host]))))
+
+
+@contextmanager
+def _connected(server: _Server | None, **settings: object) -> Iterator[str]:
+    """To `server`, or else to the user's own. Yields its address."""
+    from prefect.events.worker import EventsWorker
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    url: str = server.url if server else PREFECT_API_URL.value()
+    with _without_a_proxy(url):
+        if server is None:
+            _require_reachable()
+            yield url
+            return
+        server.wait()
+        changes: dict[Any, object] = {"api.url": url, **settings}
+        with temporary_settings(changes):
+            try:
+                yield url
+            finally:
+                # Left to the exit of the process, they would be sent after the server has gone.
+                EventsWorker.drain_all()
 
 
 @contextmanager
 def lasting_server(home: Path, port: int) -> Iterator[str]:
     """For serving deployments. Yields the address of the user's server, or of one that is started here."""
     with _quiet():
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_URL
 
-        keep_prefect_off_the_proxy()
-        if url := PREFECT_API_URL.value():
-            _require_reachable()
-            yield url
-            return
-        server = _Server(home, port)
+        server = None if PREFECT_API_URL.value() else _Server(home, port)
         try:
-            server.wait()
-            with temporary_settings(server.settings()):
-                yield server.url
+            with _connected(server) as url:
+                yield url
         finally:
-            _send_last_events()
-            server.stop()
+            if server:
+                server.stop()
 
 
 def on_cluster(flow: Any, scheduler: str | None) -> Any:
@@ -200,31 +224,13 @@ def on_cluster(flow: Any, scheduler: str | None) -> Any:
 def prefect_session(meanwhile: Callable[[], object] | None = None) -> Iterator[None]:
     """Flows called inside have a server. `meanwhile` is slow work to overlap with the server's start."""
     with _quiet():
-        with _collector_paused():
-            server = _server_unless_the_user_has_one()
-            if meanwhile:
-                meanwhile()
-        from prefect.settings import temporary_settings
-
-        keep_prefect_off_the_proxy()
-        if server is None:
-            _require_reachable()
-            with _off_the_console():
-                yield
-            return
-        server.wait()
-        with temporary_settings(server.settings()), _off_the_console():
-            try:
-                yield
-            finally:
-                _send_last_events()
-
-
-def _send_last_events() -> None:
-    """Left to the exit of the process, they would be sent after the server has gone."""
-    from prefect.events.worker import EventsWorker
-
-    EventsWorker.drain_all()
+        server = _server_unless_the_user_has_one()
+        if meanwhile:
+            meanwhile()
+        with _connected(server, **{"logging.to_api.enabled": False}), _off_the_console(), in_full():
+            if server:
+                (_free_home()[0] / "started").touch()
+            yield
 
 
 @contextmanager

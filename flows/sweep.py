@@ -6,17 +6,15 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from capcurve.flows.alerts import notify
-from capcurve.flows.update import take_in_scenario
+from capcurve.flows.declaring import capcurve_flow
+from capcurve.flows.pulling import run_on, take_in_scenario
 from capcurve.tasks import sweep as tasks
-from capcurve.tasks.common import check_inputs, check_results, store_result, unsearched
-from prefect import flow
+from capcurve.tasks.common import as_is, check_inputs, check_results, store_result
 
-from capcurve.runs.inputs.provenance import accepting, total
-from capcurve.runs.request import Request
-from capcurve.runs.sweep.study import Sweep
-from capcurve.runs.sweep.variants import Variant, plan_variants
-from capcurve.store.writer import writing
+from capcurve.update.inputs.provenance import accepting, total
+from capcurve.update.request import Request
+from capcurve.update.sweep.study import Sweep
+from capcurve.update.sweep.variants import Variant, plan_variants
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +22,7 @@ log = logging.getLogger(__name__)
 VARIANTS_ON_HOURS, VARIANTS_ON_INTERVALS = 250, 25
 
 
-@flow(name="capcurve-sweep", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@capcurve_flow("sweep")
 def sweep(
     store: str,
     year: str,
@@ -38,20 +36,20 @@ def sweep(
     for variant in variants:
         groups.setdefault(variant.inputs_key, []).append(variant)
 
-    with writing(Path(store), trial=True) as writer:
-        take_in_scenario(writer, request, request.scenario.source)
+    with run_on(Path(store)) as opened:
+        seen = take_in_scenario(opened, request, request.scenario.source, is_trial=True)
         log.info("Gathering the window %s", request.window)
         inputs = {
-            key: tasks.gather_inputs(writer, request.year, [group[0].plan], request.scenario.gaps)
+            key: tasks.gather_inputs(seen, request.year, [group[0].plan], request.scenario.gaps)
             for key, group in groups.items()
         }
         provenance = total(each.provenance for each in inputs.values())
         provenance += accepting(provenance, request.scenario.accepts)
-        findings = check_inputs(writer, request.year, provenance)
+        findings = check_inputs(seen.root, request.year, provenance)
 
         log.info("Computing %d variants", len(variants))
         futures = [
-            tasks.compute_variants.submit(request.year, unsearched(group[first : first + size]), own)
+            tasks.compute_variants.submit(request.year, as_is(group[first : first + size]), own)
             for key, group in groups.items()
             for own in inputs[key].localities.values()
             for size in [
@@ -60,6 +58,6 @@ def sweep(
             for first in range(0, len(group), size)
         ]
         rows = [row for future in futures for row in future.result()]
-        found, draft = tasks.draft_sweep(writer, request, unsearched(variants), provenance, unsearched(rows))
-        store_result(writer, draft, check_results(writer, draft, findings))
+        found, draft = tasks.draft_sweep(seen, request, as_is(variants), provenance, as_is(rows))
+        store_result(seen, draft, check_results(seen.root, draft, findings))
     return found

@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from capcurve.flows.alerts import notify
-from capcurve.flows.pulling import pull
+from capcurve.flows.declaring import capcurve_flow
+from capcurve.flows.pulling import adding_to, pull, run_on, take_in_scenario
 from capcurve.tasks import update as tasks
-from capcurve.tasks.common import check_inputs, check_results, refusals, unsearched
-from capcurve.tasks.ingest import import_scenario_inputs
-from prefect import flow
+from capcurve.tasks.common import as_is, check_inputs, check_results, refusals
 
 from capcurve.ingest import pulls
-from capcurve.runs.inputs.year import YearInputs
-from capcurve.runs.plan import LocalityPlan
-from capcurve.runs.request import Request, coming_year, today
 from capcurve.sources.addresses import is_url, load_addresses, offline_by_setting
 from capcurve.store.publish import require_replaceable
-from capcurve.store.writer import Writer, writing
+from capcurve.store.reader import Store
+from capcurve.update.inputs.year import YearInputs
+from capcurve.update.plan import LocalityPlan
+from capcurve.update.request import Request, coming_year, today
 
 log = logging.getLogger(__name__)
 
 
-@flow(name="capcurve-update", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@capcurve_flow("update")
 def annual_update(
     store: str,
     year: str | None = None,
@@ -41,16 +40,23 @@ def annual_update(
     request = Request(year or str(coming_year()), scenario, localities, draft=draft)
     request.require_complete()
     replace_from = request.replacement_date(replace, effective)
-    with writing(Path(store), trial=request.scenario.what_if) as writer:
-        return update_year(writer, request, source, offline, replace_from)
+    with run_on(Path(store)) as opened:
+        return update_year(opened, request, source, offline, replace_from, {})
 
 
-def update_year(writer: Writer, request: Request, source: str | None, offline: bool, replace_from: date | None) -> str:
-    """The graph of one year, inside a flow that holds the store."""
+def update_year(
+    store: Store,
+    request: Request,
+    source: str | None,
+    offline: bool,
+    replace_from: date | None,
+    as_if_official: Mapping[str, str],
+) -> str:
+    """The graph of one year. It computes on the store as that stood once the year's data was in."""
     if replace_from:
-        require_replaceable(writer, request.year, request.localities, replace_from)
-    inputs = _pull_and_gather(writer, request, source or request.scenario.source, offline)
-    findings = check_inputs(writer, request.year, inputs.provenance, wait_for=[inputs])
+        require_replaceable(store, request.year, request.localities, replace_from)
+    store, inputs = _pull_and_gather(store, request, source or request.scenario.source, offline, as_if_official)
+    findings = check_inputs(store.root, request.year, inputs.provenance, wait_for=[inputs])
     branches = {p.locality: _submit_steps(request, p, inputs, findings) for p in request.plans}
     for steps in branches.values():
         # A table of factors that does not fit is a bad file, and no finding of the gate.
@@ -59,9 +65,9 @@ def update_year(writer: Writer, request: Request, source: str | None, offline: b
     whole = {name: steps for name, steps in branches.items() if name not in refused}
     curves = {name: steps["curve"] for name, steps in whole.items()}
     effects, anchors = ([steps[name] for steps in whole.values() if name in steps] for name in ("effects", "anchor"))
-    draft = tasks.draft_set(writer, request, inputs.provenance, curves, refused, effects, anchors, bool(replace_from))
-    findings = check_results(writer, draft, findings)
-    return tasks.publish_set(writer, request, draft, findings, replace_from)
+    draft = tasks.draft_set(store, request, inputs.provenance, curves, refused, effects, anchors, bool(replace_from))
+    findings = check_results(store.root, draft, findings)
+    return tasks.publish_set(store, request, draft, findings, replace_from)
 
 
 def _submit_steps(request: Request, plan: LocalityPlan, year: YearInputs, checked: object) -> dict[str, Any]:
@@ -71,7 +77,7 @@ def _submit_steps(request: Request, plan: LocalityPlan, year: YearInputs, checke
 
     def submit(task: Any, name: str, *arguments: object) -> Any:
         named = task.with_options(task_run_name=f"{name} {plan.locality}")
-        return named.submit(*map(unsearched, arguments), wait_for=[checked])
+        return named.submit(*map(as_is, arguments), wait_for=[checked])
 
     wsr = submit(tasks.wsr, "WSR", plan.wsr, inputs.available_icap, inputs.events, inputs.carried_wsr)
     prices = submit(tasks.loe_af, "LOE-AF", plan.loe_af, inputs.prices)
@@ -84,39 +90,33 @@ def _submit_steps(request: Request, plan: LocalityPlan, year: YearInputs, checke
     return steps | {"curve": curve, "effects": effects}
 
 
-def take_in_scenario(writer: Writer, request: Request, source: str | None) -> None:
-    """The files of a source folder, then the scenario's own."""
-    if source and not is_url(source):
-        plan = pulls.plan_folder_pull(writer, Path(source), request.datasets, request.window.month_names(), False)
-        summary = pull(writer, plan, load_addresses(), synthetic=request.scenario.synthetic)
-        if summary.bad_files:
-            writer.commit()
-            summary.require_good_files()
-    import_scenario_inputs(writer, request)
-
-
-def _pull_and_gather(writer: Writer, request: Request, source: str | None, offline: bool) -> YearInputs:
+def _pull_and_gather(
+    store: Store, request: Request, source: str | None, offline: bool, as_if_official: Mapping[str, str]
+) -> tuple[Store, YearInputs]:
     """A run whose source is a folder never turns to the network, and nor does a synthetic one."""
-    scenario, mirror = request.scenario, source if source and is_url(source) else None
-    take_in_scenario(writer, request, source)
-    inputs, addresses = tasks.gather_inputs(writer, request), load_addresses(mirror)
 
-    stays_home = scenario.offline or scenario.synthetic or writer.catalog.kind == "synthetic" or offline_by_setting()
+    def gathered(seen: Store) -> YearInputs:
+        seen.as_if_official = as_if_official
+        return tasks.gather_inputs(seen, request)
+
+    scenario, mirror = request.scenario, source if source and is_url(source) else None
+    store = take_in_scenario(store, request, source, is_trial=scenario.what_if)
+    inputs, addresses = gathered(store), load_addresses(mirror)
+
+    stays_home = scenario.offline or scenario.synthetic or store.catalog.kind == "synthetic" or offline_by_setting()
     if offline or (not mirror and (source or stays_home)):
         if not source and any(need.dataset and need.describe_gaps() for need in inputs.provenance.needs):
             log.info("What the store lacks is not pulled: the run is offline, or the store is synthetic.")
-        return inputs
-    plan = pulls.plan_remote_pull(writer, pulls.wanted_by_update(inputs.provenance, addresses), today(), False)
-    summary = pull(writer, plan, addresses)
+        return store, inputs
+    plan = pulls.plan_remote_pull(store, pulls.wanted_by_update(inputs.provenance, addresses), today(), False)
+    with adding_to(store, is_trial=scenario.what_if) as writer:
+        summary = pull(writer, plan, addresses, for_an_update=True)
     if summary.intake.files_read:
-        # The scenario's own files come last, and so still win.
-        import_scenario_inputs(writer, request)
-        inputs = tasks.gather_inputs(writer, request)
-    if plan.jobs:
-        writer.commit()
+        store = writer.snapshot()
+        inputs = gathered(store)
     if any(need.describe_gaps() for need in inputs.provenance.needs):
         summary.require_good_files()
         summary.require_reachable()
     for problem in (*summary.bad_files, *summary.unavailable)[:3]:
         log.warning("Going on with the scenario's fills. %s", problem)
-    return inputs
+    return store, inputs

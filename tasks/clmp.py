@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from capcurve.tasks.common import uncached_task
 
-from capcurve.runs.clmp import study
+from capcurve.reliability.clmp import study
 
 open_market = uncached_task(study.open_market)
 clear_months = uncached_task(study.clear_months)

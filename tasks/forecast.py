@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from capcurve.tasks.common import uncached_task
 
-from capcurve.runs.forecast import estimates, gather, study
+from capcurve.forecast import estimates, gather, study
 
 gather_known = uncached_task(gather.gather)
 estimate_locality = uncached_task(estimates.estimate)

@@ -4,13 +4,9 @@ from __future__ import annotations
 
 from capcurve.tasks.common import uncached_task
 
-from capcurve.ingest import imports as intake
 from capcurve.ingest.downloads import download_job
-from capcurve.ingest.imports import Intake
 from capcurve.ingest.pulls import DownloadResult, PullJob, read_job
-from capcurve.runs.request import Request
 from capcurve.sources.addresses import Addresses
-from capcurve.store.writer import Writer
 
 
 @uncached_task
@@ -20,10 +16,3 @@ def fetch_month(jobs: list[PullJob], addresses: Addresses, run_id: str, syntheti
         read_job(job, addresses, synthetic=synthetic) if job.files else download_job(job, addresses, run_id)
         for job in jobs
     ]
-
-
-@uncached_task
-def import_scenario_inputs(writer: Writer, request: Request) -> Intake:
-    # How capcurve read its own sample would only bury the demo's output.
-    synthetic = request.scenario.synthetic
-    return intake.import_inputs(writer, request.scenario.inputs, synthetic=synthetic, log_readings=not synthetic)

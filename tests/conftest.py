@@ -92,6 +92,13 @@ def flat_prices_pass(monkeypatch):
     monkeypatch.setenv("CAPCURVE_GATE", FLAT_PRICES_PASS)
 
 
+@pytest.fixture(scope="module")
+def flat_prices_pass_throughout():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CAPCURVE_GATE", FLAT_PRICES_PASS)
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real public data, which is not part of the project."""

@@ -26,9 +26,9 @@ def run(fault, fail_at, store, report):
     def failing(function):
         def wrapper(*arguments, **keywords):
             nonlocal steps
-            if isinstance(arguments[0], int) or str(arguments[0]).startswith(store):
+            if str(arguments[0]).startswith(store):
                 steps += 1
-                if steps >= fail_at and fault == "full" and function.__name__ == "fsync":
+                if steps >= fail_at and fault == "full":
                     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
                 if steps == fail_at and fault != "full":
                     signal.raise_signal(signal.SIGINT) if fault == "SIGINT" else os.kill(os.getpid(), 9)
@@ -36,7 +36,8 @@ def run(fault, fail_at, store, report):
 
         return wrapper
 
-    os.fsync, os.replace, os.unlink = map(failing, (os.fsync, os.replace, os.unlink))
+    # Until one of these, whatever is written is in the scratch folder.
+    os.replace, os.unlink = map(failing, (os.replace, os.unlink))
     os.dup2(2, 1)
     try:
         main(["update", "2020/21", "--scenario", sys.argv[1], "--store", store])

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from support import computed, import_frames
 
-from capcurve.runs.forecast.estimates import estimate
-from capcurve.runs.forecast.gather import gather
-from capcurve.runs.forecast.request import ForecastRequest
-from capcurve.runs.forecast.study import draft_forecast
-from capcurve.runs.request import Request
-from capcurve.store.reader import Store
+from capcurve.forecast.estimates import estimate
+from capcurve.forecast.gather import gather
+from capcurve.forecast.request import ForecastRequest
+from capcurve.forecast.study import draft_forecast
+from capcurve.store.opening import open_store
+from capcurve.update.request import Request
 
 # The paths then repeat the small store's prices exactly.
 STILL = "[rules.forecast]\ngas_volatility = 0\nprice_volatility = 0\nrevenue_error = 0\n"
@@ -63,7 +63,7 @@ def gaps_in(known):
 
 
 def drafted(store, request):
-    opened = Store.open(store)
+    opened = open_store(store)
     known = gather(opened, request)
     assert gaps_in(known) == {}
     estimates = {name: estimate(request, known, name) for name in request.localities}
@@ -76,4 +76,4 @@ def class_year(scenario=None, cutoff="2018-03"):
 
 
 def updated(store, year, scenario=None):
-    return computed(Store.open(store), Request(year, scenario, "NYC"))[1]["NYC"].parameters
+    return computed(open_store(store), Request(year, scenario, "NYC"))[1]["NYC"].parameters

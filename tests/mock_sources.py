@@ -24,7 +24,7 @@ _EFORD = 0.05
 
 
 def nyiso_files(first_year):
-    """The plants' zones, and C, on which NYISO's energy component rests. Yields each zip without the generator's mark."""
+    """The plants' zones, and C, on which the energy component rests. Yields each zip without the generator's mark."""
     market = market_year(first_year, seed=1)
     kinds = ("day_ahead", "real_time", "day_ahead_reserve", "real_time_reserve")
     kept = {kind: {zone: getattr(market, kind)[zone] for zone in "CFGJK"} for kind in kinds}

@@ -2,23 +2,28 @@
 
 import io
 import os
+import socket
 import subprocess
+import time
 import zipfile
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
 
 import capcurve
 from capcurve.checks.gate import validate
+from capcurve.checks.screen import Screen
 from capcurve.ingest.imports import import_inputs
 from capcurve.rules.read_options import InputFile, ReadOptions
-from capcurve.runs import figures, update
-from capcurve.runs.inputs.gather import gather
-from capcurve.runs.request import Request
 from capcurve.sources.files import read_file
-from capcurve.store.writer import writing
+from capcurve.store.opening import open_store, writing
+from capcurve.update import figures, publication
+from capcurve.update.draft import draft_set
+from capcurve.update.inputs.gather import gather
+from capcurve.update.request import Request
 
 ROOT = Path(__file__).resolve().parent.parent
 # A console or group of a process's own, so that the tests do not get its Ctrl-C too.
@@ -28,10 +33,24 @@ FLAT_PRICES_PASS = str(ROOT / "tests" / "flat_prices.toml")
 LBMP_HEADER = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)\n"
 
 
+def eventually(look):
+    for _ in range(360):
+        if found := look():
+            return found
+        time.sleep(0.5)
+    raise AssertionError("it never happened")
+
+
+def is_closed(url):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", urlsplit(url).port)) != 0
+
+
 def read(kind, content, name="file.csv", **options):
-    """The one table that a file yields."""
+    """The one table that a file yields, apart from a quarterly index's releases."""
     data = content if isinstance(content, bytes) else content.encode()
-    (rows,) = read_file(kind, name, data, ReadOptions(**options)).tables.values()
+    tables = read_file(kind, name, data, ReadOptions(**options)).tables
+    (rows,) = (rows for table, rows in tables.items() if table != "index_releases")
     return rows
 
 
@@ -120,7 +139,6 @@ def import_frames(store, frames, prefix=""):
         rows.to_parquet(item.path, index=False)
     with writing(store) as writer:
         import_inputs(writer, inputs, synthetic=False)
-        writer.commit()
     return store
 
 
@@ -142,8 +160,8 @@ def publish(store, year="2020/21", scenario=None, localities="NYC"):
     """What `update` does with a full store, without Prefect. Of the gate, only the checks on the curves run."""
     request = Request(year, scenario, localities)
     request.require_complete()
-    with writing(store) as writer:
-        provenance, results = computed(writer, request)
-        draft = update.draft_set(writer, request, provenance, results, {})
-        curves = [suite for suite in draft.suites if suite.table_name == "curve_parameters"]
-        return update.publish(writer, request, draft, validate("results", curves), None)
+    seen = open_store(store, missing_ok=True)
+    provenance, results = computed(seen, request)
+    draft = draft_set(seen, request, provenance, results, {})
+    curves = [s for s in draft.suites if s.table_name == "curve_parameters" and not isinstance(s, Screen)]
+    return publication.publish(seen, request, draft, validate("results", curves), None)

@@ -19,7 +19,7 @@ from support import EXAMPLES, build_small_store, import_frame, small_tables
 import capcurve
 from capcurve.report.content import SetContent
 from capcurve.report.files import readable_files
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
 
 pytestmark = pytest.mark.prefect
 
@@ -168,9 +168,9 @@ def test_the_report_in_a_browser(world):
 
 
 def test_a_rule_without_a_value_is_called_not_known(world):
-    store, parameters = Store.open(world[0]), world[1]["annual"].parameters
+    store, parameters = open_store(world[0]), world[1]["annual"].parameters
     rule = parameters.rules[0].model_copy(update={"key": "loe_af_table", "value": "null"})
-    stored = store.plan(parameters.id), store.set_tables(parameters.id), store.validation_of(parameters.id)
+    stored = store.plan(parameters.id), store.result_tables(parameters.id), store.validation_of(parameters.id)
     files = readable_files(SetContent(parameters.model_copy(update={"rules": [*parameters.rules, rule]}), *stored))
     assert row_of(openpyxl.load_workbook(io.BytesIO(files["workbook.xlsx"]))["About"], rule.key)[1].value == "not known"
     assert b"<td>loe_af_table</td><td>not known</td>" in files["report.html"]

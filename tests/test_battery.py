@@ -16,7 +16,7 @@ from capcurve.model.dispatch.net_eas import net_eas, net_eas_totals
 from capcurve.model.dispatch.outcome import DispatchPrices
 from capcurve.model.dispatch.storage_value import best_profit, step_back
 from capcurve.model.intervals import with_reserve_prices
-from capcurve.runs.inputs.prices import HourlyPrices
+from capcurve.update.inputs.prices import HourlyPrices
 
 
 def battery(**changes):

@@ -26,8 +26,8 @@ from capcurve.model.reliability.change import Resource, generation, plus
 from capcurve.model.reliability.mri import impacts
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.simulate import Sampling
-from capcurve.runs.clmp.cautions import cautions
-from capcurve.runs.clmp.pricing_file import read_terms
+from capcurve.reliability.clmp.cautions import cautions
+from capcurve.reliability.clmp.pricing_file import read_terms
 from capcurve.sources.system.folder import read_system
 
 SAMPLES = 5_000

@@ -10,9 +10,9 @@ from support import EXAMPLES, read, workbook
 
 import capcurve
 from capcurve.model.calendar import CapabilityYear
-from capcurve.model.escalation import IndexRule, cone_escalation, escalation_steps, has_frequency, net_eas_escalation
+from capcurve.model.escalation import IndexRule, cone_escalation, escalation_steps, has_frequency
 from capcurve.model.finance import depreciation_shares, wacc
-from capcurve.runs.request import Request
+from capcurve.update.request import Request
 
 COSTS = tomllib.loads((EXAMPLES / "cone.toml").read_text())
 
@@ -104,9 +104,8 @@ def test_a_missing_index_month_is_named():
         cone_escalation(KNOWN, HALVES, [(CapabilityYear(2017), CapabilityYear(2020))], 4)
 
 
-def test_net_eas_escalation_by_hand():
+def test_the_frequency_of_a_series():
     deflator = indices(GDP={"2018-01": 100, "2018-04": 100.5, "2019-04": 103.515, "2019-07": 999})
-    assert net_eas_escalation(deflator, "GDP", CapabilityYear(2020), 1.5) == pytest.approx(1.03515 * 1.03**1.5)
     assert has_frequency(deflator["period_start"], "quarterly") and not has_frequency(
         deflator["period_start"], "annual"
     )

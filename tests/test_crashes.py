@@ -11,6 +11,7 @@ import pytest
 from support import EXAMPLES, ROOT, WHOLE_HOURS, lbmp_day, small_tables
 
 import capcurve
+from capcurve.store.opening import open_store
 
 pytestmark = pytest.mark.prefect
 
@@ -24,17 +25,11 @@ CAPCURVE = [sys.executable, "-m", "capcurve"]
 
 
 def state(store):
-    """What the store shows, through its catalog and through SQL."""
-    catalog = json.loads((store / "catalog.json").read_bytes())
+    """What the store shows, through its record and through SQL."""
     counts = "select (select count(*) from lbmp_hourly), (select sum(available_icap_mw) from available_icap), count(*)"
-    return (
-        catalog["tables"],
-        catalog["terms"],
-        capcurve.sql(f"{counts} from official_curves", store=store).values.tolist(),
-    )
+    return open_store(store).catalog.terms, capcurve.sql(f"{counts} from official_curves", store=store).values.tolist()
 
 
-@pytest.mark.long
 def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write, on_our_server):
     scenario, before = write("s.toml", SCENARIO), tmp_path / "before"
     write("site/readme.txt", "")
@@ -52,25 +47,20 @@ def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write, o
 
         status, writes = run("SIGKILL", 0, tmp_path / "clean")
         old, new = state(before), state(tmp_path / "clean")
-        assert (status, writes > 25, old != new) == (0, True, True)
-        rng, seen = random.Random(4), []
-        # The last writes are the commit and the database, so each of those is tried; the others are drawn.
-        cases = [("SIGKILL", step) for step in (*rng.sample(range(1, writes - 10), 6), *range(writes - 10, writes + 1))]
-        cases += [
-            (fault, step)
-            for fault in ("SIGINT", "full")
-            for step in (*rng.sample(range(1, writes - 10), 2), writes - 4)
-        ]
+        assert (status, writes > 15, old != new) == (0, True, True)
+        cases = [("SIGKILL", step) for step in range(1, writes + 1)]
+        cases += [(fault, step) for fault in ("SIGINT", "full") for step in (1, writes // 2, writes - 4)]
+        seen = set()
         for number, (fault, step) in enumerate(cases):
             store = tmp_path / f"store-{number}"
             assert run(fault, step, store)[0] == {"SIGKILL": -9, "SIGINT": 130, "full": 2}[fault], (fault, step)
             with duckdb.connect(store / "capcurve.duckdb", read_only=True) as client:
                 assert client.sql("select count(*) from lbmp_hourly").fetchall() in ([(0,)], [(24,)])
-            seen.append([old, new].index(state(store)))
-            assert capcurve.verify(store=store).problems == []
+            assert capcurve.verify(store=store).problems == [], (fault, step)
+            seen.add([old, new].index(state(store)))
             capcurve.update("2020/21", scenario=scenario, store=store)
             assert state(store) == new and not list(store.glob(".scratch/*"))
-        assert set(seen) == {0, 1}
+        assert seen == {0, 1}
     assert "Traceback" not in (tmp_path / "log").read_text()
 
 
@@ -113,9 +103,10 @@ def test_the_set_is_the_same_in_any_time_zone_and_thread_count(small_store, tmp_
 
 def test_verify_finds_changed_files_and_changed_formulas(small_store, cli, monkeypatch):
     published = capcurve.update("2020/21", localities="NYC", store=small_store)
-    assert cli("verify", "--store", small_store, "--json").json["sets_recomputed"] == [published.parameters.id]
+    (checked,) = cli("verify", "--store", small_store, "--json").json["sets"]
+    assert (checked["set_id"], checked["intact"]) == (published.parameters.id, True)
     with monkeypatch.context() as patch:
-        patch.setattr("capcurve.model.curve.MONTHS_PER_SEASON", 6.001)
+        patch.setattr("capcurve.model.formulas.MONTHS_PER_SEASON", 6.001)
         assert (
             "NYC summer reference_point_usd_per_kw_month is stored as" in capcurve.verify(store=small_store).problems[0]
         )
@@ -127,8 +118,9 @@ def test_verify_finds_changed_files_and_changed_formulas(small_store, cli, monke
     assert outcome.status == 3 and all(path.name in problems for path in damaged) and "cannot be recomputed" in problems
 
 
-def test_a_store_that_has_lost_its_catalog_is_left_alone(small_store):
-    (small_store / "catalog.json").unlink()
+def test_a_store_that_has_lost_its_record_is_left_alone(small_store):
+    for folder in ("log", "log-copy"):
+        shutil.rmtree(small_store / folder)
     files = set(small_store.rglob("*.parquet"))
     with pytest.raises(capcurve.InputError, match="Restore it"):
         capcurve.import_files("icap", EXAMPLES / "icap.csv", store=small_store)

@@ -10,6 +10,7 @@ from support import ROOT
 
 import capcurve
 from capcurve.model import curve as model
+from capcurve.model.formulas import FORMULAS, line_height
 
 NYC_2022 = {
     "gross_cone_usd_per_kw_year": 200.0,
@@ -67,22 +68,24 @@ def test_april_2023_examples(formula, wsr, points, prices, revenues_thousand_usd
 
 
 def test_april_2023_steps():
-    equal, tight = (model.CurveInputs(**NYC_2022, formula="seasonal", wsr=wsr) for wsr in (1.0, 0.96))
-    assert 1 + model.excess(equal, 348.8) == printed(1.035, 3)
-    assert model.seasonal_supply_ratio(equal, "summer") == printed(1.035, 3)
-    assert model.seasonal_supply_ratio(equal, "winter") == printed(1.038, 3)
-    assert model.seasonal_supply_ratio(tight, "summer") - model.excess(tight, 348.5) == printed(1.042, 3)
-    assert (model.season_share(0.0, 0.65), model.season_share(1.0, 0.65)) == pytest.approx((0.35, 0.65))
-    for supply, inputs, season, height in (
-        (model.annual_supply_ratio, equal, "summer", 0.805),
-        (model.annual_supply_ratio, equal, "winter", 0.805),
-        (model.annual_supply_ratio, tight, "winter", 1.027),
-        (model.seasonal_supply_ratio, equal, "summer", 0.805),
-        (model.seasonal_supply_ratio, equal, "winter", 0.791),
-        (model.seasonal_supply_ratio, tight, "summer", 0.574),
-        (model.seasonal_supply_ratio, tight, "winter", 0.791),
+    def supply(formula, wsr, season):
+        curve = model.demand_curve(model.CurveInputs(**NYC_2022, formula=formula, wsr=wsr))
+        return curve.season(season).supply_ratio
+
+    assert supply("seasonal", 1.0, "summer") == printed(1.035, 3)
+    assert supply("seasonal", 1.0, "winter") == printed(1.038, 3)
+    assert supply("seasonal", 0.96, "summer") - supply("seasonal", 1.0, "summer") + 1 == printed(1.042, 3)
+    for formula, wsr, season, height in (
+        ("annual", 1.0, "summer", 0.805),
+        ("annual", 1.0, "winter", 0.805),
+        ("seasonal", 1.0, "summer", 0.805),
+        ("seasonal", 1.0, "winter", 0.791),
+        ("seasonal", 0.96, "summer", 0.574),
+        ("seasonal", 0.96, "winter", 0.791),
     ):
-        assert model.line_height(supply(inputs, season), 1.18) == printed(height, 3)
+        assert line_height(supply(formula, wsr, season), 1.18) == printed(height, 3)
+    tight = model._Numbers(model.CurveInputs(**NYC_2022, formula="annual", wsr=0.96))
+    assert line_height(FORMULAS["annual"]._assumed_supply(tight, "winter"), 1.18) == printed(1.027, 3)
 
 
 WORKSHEET = pd.read_csv(ROOT / "data/published/draft_2016_worksheet.csv").set_index("site")

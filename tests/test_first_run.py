@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from datetime import date
+from importlib import import_module
 from importlib.metadata import metadata
 from pathlib import Path
 
@@ -24,9 +25,9 @@ from capcurve.rules.book import RuleBook
 from capcurve.rules.keys import known_keys
 from capcurve.rules.resets import covered_years
 from capcurve.rules.scenario import load_scenario
-from capcurve.runs.decisions import guides
 from capcurve.sources.addresses import load_addresses
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
+from capcurve.update.decisions import guides
 
 AUGUST = pd.Timestamp("2026-08-01")
 NO_DATA = {"Results": {"series": [{"seriesID": "WPUID612", "data": []}]}}
@@ -43,8 +44,8 @@ SOURCES = [
 def in_november(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("REQUESTS_CA_BUNDLE", raising=False)
-    for module in ("runs.request", "api.doctor", "ingest.agencies"):
-        monkeypatch.setattr(f"capcurve.{module}.today", lambda: date(2026, 11, 1))
+    for module in ("update.request", "api.doctor", "ingest.agencies"):
+        monkeypatch.setattr(import_module(f"capcurve.{module}"), "today", lambda: date(2026, 11, 1))
 
 
 def uncomment(scenario, start):
@@ -148,7 +149,7 @@ def test_python_ends_where_great_expectations_does():
 
 def test_what_would_stop_an_unattended_year(site, write, tmp_path):
     def found(year, text):
-        store = Store.open(tmp_path / "store", missing_ok=True)
+        store = open_store(tmp_path / "store", missing_ok=True)
         return obstacles(CapabilityYear.parse(year), write("s.toml", text), None, store)
 
     share = "[rules]\nsummer_risk_share = 0.7\n"
@@ -222,7 +223,7 @@ def test_doctor_asks_nothing_offline(sources, cli, monkeypatch):
 
 
 def test_doctor_finds_bad_settings_and_a_damaged_store(sources, small_store, cli, write):
-    next(small_store.glob("tables/*/*.parquet")).unlink()
+    next(small_store.glob("imports/*/*.parquet")).unlink()
     write("sources.toml", sources.configuration(ca_file="absent.pem"))
     checks = by_name(capcurve.doctor(store=small_store))
     assert "lost 1 of its files" in checks["store"].detail and "absent.pem" in checks["certificates"].detail

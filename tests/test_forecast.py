@@ -10,10 +10,10 @@ from support import computed, import_frame, import_frames, small_tables
 
 import capcurve
 from capcurve.errors import InputError
-from capcurve.runs.forecast.gather import gather
-from capcurve.runs.forecast.request import ForecastRequest, PreviewRequest
-from capcurve.runs.request import Request
-from capcurve.store.reader import Store
+from capcurve.forecast.gather import gather
+from capcurve.forecast.request import ForecastRequest, PreviewRequest
+from capcurve.store.opening import open_store
+from capcurve.update.request import Request
 
 # Published: Newton, ICAP Working Group, 11 May 2017, and its appendix.
 TEXT_PLANT = {"icap_mw": 215, "summer_dmnc_mw": 225, "winter_dmnc_mw": 230, "zero_crossing_ratio": 1.18}
@@ -79,7 +79,7 @@ def test_other_rules_of_inclusion_and_part_a(forecast_template, forecast_scenari
     forecast = drafted(forecast_template, class_year(forecast_scenario(TEXT_RULES + SHARE + rules))).forecast
     assert forecast.years[0].localities["NYC"].wsr == pytest.approx(11_500 / 10_600)
     assert [(each["passes_part_a"], each["exempt"]) for each in forecast.mitigation_tests] == [(True, True)] * 2
-    assert any("floor" in warning for warning in forecast.warnings)
+    assert any("floor" in warning.detail for warning in forecast.warnings)
 
 
 def test_a_future_like_the_past_gives_the_updates_net_eas(forecast_template, forecast_scenario):
@@ -120,7 +120,7 @@ def test_each_date_has_its_whole_list_of_resources(store, forecast_scenario):
     assert (wsr("2018-12"), wsr("2019-01")) == pytest.approx((10_700 / 10_200, 10_500 / 10_100))
     import_frame(store, "resources", RESOURCES.head(1).assign(known_on="2019-01-01"), "corrected")
     assert (wsr("2018-12"), wsr("2019-01")) == pytest.approx((10_700 / 10_200, 1.04))
-    checks = gather(Store.open(store), class_year(forecast_scenario(TEXT_RULES), "2019-01")).provenance.suites
+    checks = gather(open_store(store), class_year(forecast_scenario(TEXT_RULES), "2019-01")).provenance.suites
     assert [suite.rows["share"].item() for suite in checks if "share" in suite.rows] == [10_000 / 15_900]
 
 
@@ -129,7 +129,7 @@ def test_one_strip_is_enough_and_unnamed_gas_is_not_henry_hub(tmp_path):
     strip = tables["futures"].query("'2018-03-01' < trade_date < '2018-04-01' and delivery_month > '2018-04-01'")
     tables |= {"futures": strip.assign(hub="Henry Hub"), "fuel": tables["fuel"].drop(columns="hub")}
     import_frames(store, {kind: tables[kind] for kind in ("fuel", "futures")})
-    known = gather(Store.open(store), class_year())
+    known = gather(open_store(store), class_year())
     assert "gas_futures, 2018-04" in [each.subject for each in known.provenance.substitutions]
     assert ("fuel_prices", "gas at Henry Hub") in gaps_in(known) and ("gas_futures", "Henry Hub") not in gaps_in(known)
 
@@ -143,7 +143,7 @@ def test_the_history_goes_back_no_further_than_the_fills_allow(store, forecast_s
     fills = "[gaps.emissions]\nfill = 'zero'\nmax_share = 1\n[gaps.reserves]\nfill = 'zero'\nmax_share = "
     # 19 months have reserve prices. Two more without are 62 of 639 days, and three are 92 of 669.
     starts = [
-        gather(Store.open(store), class_year(forecast_scenario(fills + share))).drivers["NYC"].days.start
+        gather(open_store(store), class_year(forecast_scenario(fills + share))).drivers["NYC"].days.start
         for share in ("0.01", "0.1")
     ]
     assert starts == [date(2016, 9, 1), date(2016, 7, 1)]
@@ -151,8 +151,9 @@ def test_the_history_goes_back_no_further_than_the_fills_allow(store, forecast_s
 
 def test_a_cutoff_on_a_weekend_does_not_reach_for_mondays_gas(store):
     fuel = small_tables()["fuel"]
+    capcurve.undo("fuel.parquet", store=store)
     import_frame(store, "fuel", fuel[fuel["date"].dt.day_of_week < 5], "weekdays")
-    known = gather(Store.open(store), class_year())
+    known = gather(open_store(store), class_year())
     assert gaps_in(known) == {} and "fuel_prices" in [each.subject for each in known.provenance.substitutions]
 
 
@@ -162,7 +163,7 @@ def test_henry_hubs_futures_serve_with_the_past_difference(store, small_store_te
         "fuel": small_tables()["fuel"].query("fuel == 'gas'").assign(price_usd_per_mmbtu=2.25)
     }
     import_frames(other, {k: rows.assign(hub="Henry Hub") if "hub" in rows else rows for k, rows in tables.items()})
-    assert gather(Store.open(other), class_year()).drivers["NYC"].monthly_gas_usd_per_mmbtu.to_numpy() == pytest.approx(
+    assert gather(open_store(other), class_year()).drivers["NYC"].monthly_gas_usd_per_mmbtu.to_numpy() == pytest.approx(
         3.75
     )
 
@@ -171,14 +172,14 @@ def test_what_is_missing_or_stale_is_named(small_store):
     tables = forecast_tables()
     import_frame(small_store, "futures", tables["futures"].query("trade_date < '2018-02-01'"), "stale")
     import_frame(small_store, "peaks", tables["peaks"].assign(known_on="2018-04-30"), "late")
-    lacking = {table for table, _ in gaps_in(gather(Store.open(small_store), class_year()))}
+    lacking = {table for table, _ in gaps_in(gather(open_store(small_store), class_year()))}
     assert lacking == {"load_hourly", "gas_futures", "peak_load_forecasts", "cost_indices"}
 
 
 def test_a_gap_shortens_the_history_with_a_warning(store, small_store_template):
     shutil.copytree(small_store_template, other := store.parent / "other")
     import_frame(other, "load", forecast_tables()["load"].drop(index=2000), "holed")
-    known = gather(Store.open(other), class_year())
+    known = gather(open_store(other), class_year())
     assert (
         str(known.drivers["NYC"].days) == "2016-12-01 to 2018-03-31"
         and "zone J has gaps in 2016-11" in known.provenance.warnings[0].detail
@@ -187,7 +188,7 @@ def test_a_gap_shortens_the_history_with_a_warning(store, small_store_template):
 
 def test_plants_with_different_fuels_share_the_whole_history(forecast_template, forecast_scenario):
     file = forecast_scenario("[rules.locality.LI]\nplant_zone = 'J'\nthermal.dual_fuel = false\n")
-    known = gather(Store.open(forecast_template), ForecastRequest(2017, "2018-03", file, "NYC,LI", 11, 1))
+    known = gather(open_store(forecast_template), ForecastRequest(2017, "2018-03", file, "NYC,LI", 11, 1))
     assert (
         str(known.drivers["NYC"].days) == "2016-09-01 to 2018-03-31"
         and "oil_usd_per_mmbtu" not in known.drivers["LI"].history
@@ -195,18 +196,18 @@ def test_plants_with_different_fuels_share_the_whole_history(forecast_template, 
 
 
 def test_an_anchor_comes_from_nyisos_postings_in_the_same_reset(tmp_path):
-    from capcurve.runs.anchor import posted_net_eas
-    from capcurve.runs.forecast.anchors import find_anchor
-    from capcurve.runs.forecast.as_of import AsOf
+    from capcurve.forecast.anchors import find_anchor
+    from capcurve.forecast.as_of import AsOf
+    from capcurve.update.anchor import posted_net_eas
 
     def reason(year, day):
         request = PreviewRequest(year, day, None, "NYC", 11, 1)
-        return find_anchor(AsOf(Store.open(tmp_path, missing_ok=True), day), request, request.plans[0])
+        return find_anchor(AsOf(open_store(tmp_path, missing_ok=True), day), request, request.plans[0], None)
 
     # Reported: 230.10 less 144.08.
     coming = Request("2027/28", None, "NYC")
     assert (
-        posted_net_eas(Store.open(tmp_path, missing_ok=True), coming, coming.plans[0])[coming.year.shifted(-1)] == 86.02
+        posted_net_eas(open_store(tmp_path, missing_ok=True), coming, coming.plans[0])[coming.year.shifted(-1)] == 86.02
     )
     assert "window of 2026/27 is not held" in reason("2027/28", date(2026, 3, 1))
     assert "window of 2025/26 is not held" in reason("2027/28", date(2025, 11, 29))
@@ -223,7 +224,7 @@ def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, 
     outcome = cli(*arguments, "--supply-ratio", "NYC=1.06", "--csv")
     assert "load times 1.0363" in outcome.err and "estimates" in outcome.err
     write("ones.csv", outcome.out)
-    provenance, results = computed(Store.open(store), Request("2020/21", forecast_scenario(PLAIN), "NYC"))
+    provenance, results = computed(open_store(store), Request("2020/21", forecast_scenario(PLAIN), "NYC"))
     assert (results["NYC"].tables["loe_factors"]["factor"] > 1).all()
     assert "loe_af_table" in [each.subject for each in provenance.substitutions]
     assert {row["basis"] for row in cli(*arguments, "--json").json} == {"estimate"}

@@ -11,10 +11,10 @@ from forecasting import PLAIN, RESOURCES, SHARE, STILL, class_year, forecast_tab
 from support import import_frame, import_frames, small_tables
 
 import capcurve
-from capcurve.runs.forecast.gather import gather
-from capcurve.runs.forecast.request import PreviewRequest
-from capcurve.runs.request import Request
-from capcurve.store.reader import Store
+from capcurve.forecast.gather import gather
+from capcurve.forecast.request import PreviewRequest
+from capcurve.store.opening import open_store
+from capcurve.update.request import Request
 
 pytestmark = pytest.mark.prefect
 SMALL = {"localities": "NYC", "paths": 11}
@@ -57,7 +57,7 @@ def test_nothing_after_the_cutoff_affects_the_forecast(store, forecast_scenario)
         pd.testing.assert_frame_equal(corrupted.table(name), clean.table(name))
     assert len(names) == 9
     # A month later the corruption shows.
-    april = gather(Store.open(store), class_year(cutoff="2018-04"))
+    april = gather(open_store(store), class_year(cutoff="2018-04"))
     assert (
         april.localities["NYC"].prices.hourly["day_ahead_lbmp_usd_per_mwh"].max() > 150
         and april.supply.resources["summer_mw"].max() > 10_000
@@ -124,7 +124,7 @@ def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, fo
     )
     assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0]
     file = forecast_scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
-    early = gather(Store.open(store), PreviewRequest("2020/21", date(2018, 11, 29), file, "NYC", 11, 1))
+    early = gather(open_store(store), PreviewRequest("2020/21", date(2018, 11, 29), file, "NYC", 11, 1))
     assert early.anchors == {} and "not yet posted" in early.provenance.warnings[0].detail
 
 

@@ -20,16 +20,16 @@ from capcurve.model.calendar import CapabilityYear, Window, clock_time
 from capcurve.report.content import SetContent
 from capcurve.report.rests_on import ranked_revenue, rests_on, wsr_effects
 from capcurve.rules.scenario import Accept, GapPolicy, load_scenario
-from capcurve.runs.inputs.gather import gather, plant_prices
-from capcurve.runs.inputs.prices import HourlyPrices
-from capcurve.runs.inputs.provenance import accepting
-from capcurve.runs.inputs.screening import icap_warnings, price_warnings
-from capcurve.runs.plan import PricePlan
-from capcurve.runs.request import Request
 from capcurve.sources.file_tables import FileTables
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
 from capcurve.synthetic import tables as made_up
 from capcurve.synthetic.market import market_year
+from capcurve.update.inputs.gather import gather, plant_prices
+from capcurve.update.inputs.prices import HourlyPrices
+from capcurve.update.inputs.provenance import accepting
+from capcurve.update.inputs.screening import icap_warnings, price_warnings
+from capcurve.update.plan import PricePlan
+from capcurve.update.request import Request
 
 YEAR = market_year(2018, 1)
 DAYS = clock_time(YEAR.hours).normalize()
@@ -199,7 +199,7 @@ def store_with(folder, prices):
 
 
 def screened(store):
-    return plant_prices(Store.open(store), YEAR.hours, Request("2020/21", None, "NYC").plans, {})[1]
+    return plant_prices(open_store(store), YEAR.hours, Request("2020/21", None, "NYC").plans, {})[1]
 
 
 def test_great_expectations_judges_as_the_calculators_do_and_an_accept_lets_one_error_through(tmp_path):
@@ -234,7 +234,7 @@ def test_great_expectations_judges_as_the_calculators_do_and_an_accept_lets_one_
 
 def test_a_gap_cannot_be_accepted_and_an_accept_needs_a_reason(small_store, write):
     needs = plant_prices(
-        Store.open(small_store),
+        open_store(small_store),
         Window(date(2019, 8, 31), date(2019, 9, 1)).hours(),
         Request("2020/21", None, "NYC").plans,
         {},
@@ -262,7 +262,7 @@ def test_a_readers_warning_follows_its_rows_and_leaves_the_id_alone(small_store)
     path.write_text("month,locality,available_icap_mw\n2018-01,NYC,10600\n# 2018-02,NYC,1\n")
     capcurve.import_files("icap", path, store=small_store)
     request = Request("2020/21", None, "NYC")
-    (warning,) = gather(Store.open(small_store), request.year, request.plans, {}).provenance.warnings
+    (warning,) = gather(open_store(small_store), request.year, request.plans, {}).provenance.warnings
     assert (warning.code, warning.subject) == ("import_warning", "noted.csv")
     assert warning.detail.startswith("On import: noted.csv: rows that start with #")
     assert publish(small_store).parameters.id == before.id

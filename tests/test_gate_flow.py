@@ -45,7 +45,7 @@ def test_a_flow_stops_until_its_errors_are_accepted_and_its_suites_run_again_alo
     published = capcurve.update("2020/21", scenario=write("s.toml", text), localities="NYC", store=small_store)
     parameters, folder = published.parameters, published.folder
     assert sum(each.code == "accepted_error" for each in parameters.substitutions) == len(errors) + 1
-    assert [each.subject for each in parameters.warning_records if each.code == "unused_accept"] == ["odd_day, nothing"]
+    assert [each.subject for each in parameters.warnings if each.code == "unused_accept"] == ["odd_day, nothing"]
     assert "Made by hand" in (folder / "report.html").read_text("utf-8")
 
     monkeypatch.setenv("GX_ANALYTICS_ENABLED", "false")

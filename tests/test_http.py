@@ -142,10 +142,10 @@ def test_a_trusted_certificate_for_another_name_is_refused(fetch, company, tmp_p
         fetch(f"{secure.url}/file", ca_file=str(tmp_path / "company.pem"))
 
 
-def test_certifis_roots_are_trusted_beside_the_systems(fetch, company, tmp_path, write, monkeypatch):
+def test_the_systems_roots_are_trusted_beside_the_companys(fetch, company, tmp_path, write, monkeypatch):
     system = trustme.CA()
     monkeypatch.setenv("SSL_CERT_FILE", str(write("system.pem", system.cert_pem.bytes())))
-    monkeypatch.setattr("certifi.where", lambda: str(tmp_path / "company.pem"))
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "company.pem"))
     for authority in (system, company):
         with secure_site(authority.issue_cert("127.0.0.1")) as secure:
             assert fetch(f"{secure.url}/file") == b"secure"

@@ -269,18 +269,13 @@ def open_document(sheets):
     return buffer.getvalue()
 
 
-def test_stray_cells_are_left_out_of_other_formats_too():
+def test_another_format_reads_and_is_refused_at_once_if_it_spans_a_whole_sheet():
     table = {(2, 2): "month", (2, 3): "NYC", (3, 2): "2019-01", (3, 3): "9000"}
-    scattered = {(n * 30_000, n * 500): "x" for n in range(1, 30)}
-    book = open_document({"A": table | {(1_048_576, 16_384): "stray"}, "B": scattered})
-    reading = read_file("icap", "f.ods", book, ReadOptions(sheet="A"))
+    reading = read_file("icap", "f.ods", open_document({"A": table | {(2005, 61): "stray"}}), ReadOptions())
     assert reading.tables["available_icap"]["available_icap_mw"].tolist() == [9000]
-    assert reading.notes == ["f.ods, sheet A: cells far from the table were left out: XFD1048576."]
-    with pytest.raises(InputError, match="sheet B spans more than the limit"):
-        read("icap", book, sheet="B")
-    # No library here writes .xls, so an .xlsx takes its way through the reader.
-    opened = Workbook("f.xls", workbook({"A": [[], [None, "MW", 0], [None, 1, 2], *[[]] * 2000, [*[None] * 60, "x"]]}))
-    assert opened._other_rows("A") == [["", "", ""], ["", "MW", 0], ["", 1, 2]] and "BI2004." in opened.notes["A"]
+    assert reading.notes == ["f.ods, sheet A: cells far from the table were left out: BI2005."]
+    with pytest.raises(InputError, match=r"Save it as \.xlsx"):
+        read("icap", open_document({"A": table | {(1_048_576, 16_384): "stray"}}), "f.ods")
 
 
 def test_a_name_is_one_resource_however_its_accents_are_encoded():

@@ -9,14 +9,14 @@ from support import EXAMPLES, import_frames, publish, read
 
 import capcurve
 from capcurve.api.history import history
+from capcurve.market.curves import Market, OwnCurves
+from capcurve.market.facts import Facts
 from capcurve.model.auction import SpotCurve, clear_auction, inferred_supply, price_takers
 from capcurve.model.calendar import SEASONS, CapabilityYear
 from capcurve.model.places import LOCALITIES
 from capcurve.rules.book import RuleBook
-from capcurve.runs.market.curves import Market, OwnCurves
-from capcurve.runs.market.facts import Facts
+from capcurve.store.opening import open_store
 from capcurve.store.postings import held_postings
-from capcurve.store.reader import Store
 
 PRICES = {"NYCA": 5, "G-J": 5, "NYC": 15, "LI": 5}
 SUMMER = {"year": "2025/26", "season": "summer", "observed": PRICES}
@@ -70,7 +70,7 @@ def test_changes_in_icap():
 
 def test_a_year_is_six_months_of_each_season():
     winter = {"NYCA": 2, "G-J": 2, "NYC": 8, "LI": 3}
-    result = capcurve.spot(year="2025/26", observed={"summer": PRICES, "winter": winter}, changes_mw={"NYC": 100})
+    result = capcurve.spot(year="2025/26", observed={"summer": PRICES, "winter": winter}, changes="NYC=100")
     nyc = result.year.set_index("locality").loc["NYC"]
     after = 6 * (15 + 8 - 100 * NYC_SLOPE * (1 + 14.64 / 17.37))
     assert (nyc["before_revenue_usd_per_kw_year"], nyc["revenue_usd_per_kw_year"]) == pytest.approx((138, after))
@@ -216,7 +216,7 @@ def test_imports_win(store):
 
 def test_the_view_agrees_with_the_postings_and_the_auction(store):
     rows = history(store=store).rows.set_index(["capability_year", "season", "locality"])
-    for posting in held_postings(Store.open(store)):
+    for posting in held_postings(open_store(store)):
         for season in SEASONS:
             row = rows.loc[posting.capability_year, season, posting.locality]
             figures = {

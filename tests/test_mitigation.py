@@ -11,17 +11,16 @@ from support import import_frames, read
 
 from capcurve.contracts import contract
 from capcurve.errors import Finding, InputError
+from capcurve.forecast.estimates import estimate
+from capcurve.forecast.gather import gather
+from capcurve.forecast.request import ForecastRequest
+from capcurve.forecast.study import draft_forecast
 from capcurve.ingest.imports import import_inputs
 from capcurve.report.forecast import as_text
 from capcurve.rules.read_options import ReadOptions
 from capcurve.rules.scenario import InputFile
-from capcurve.runs.forecast.estimates import estimate
-from capcurve.runs.forecast.gather import gather
-from capcurve.runs.forecast.request import ForecastRequest
-from capcurve.runs.forecast.study import draft_forecast
 from capcurve.sources.files import read_file
-from capcurve.store.reader import Store
-from capcurve.store.writer import writing
+from capcurve.store.opening import open_store, writing
 
 GIVEN = (
     "[rules]\ngross_cone_usd_per_kw_year = 200\nnet_eas_usd_per_kw_year = 50\nrequirement_mw = 9600\n"
@@ -48,7 +47,7 @@ def store(tmp_path_factory):
 
 
 def studied(store, scenario, cutoff):
-    opened, request = Store.open(store), ForecastRequest(2021, cutoff, scenario, "NYC", 11, 1)
+    opened, request = open_store(store), ForecastRequest(2021, cutoff, scenario, "NYC", 11, 1)
     known = gather(opened, request)
     forecast, draft = draft_forecast(opened, request, known, {"NYC": estimate(request, known, "NYC")}, {})
     return SimpleNamespace(forecast=forecast, draft=draft, tests={t["resource"]: t for t in forecast.mitigation_tests})
@@ -77,7 +76,7 @@ def test_before_may_2022_it_is_tested_and_a_warning_says_so(store, write):
     dear = study.tests["Dear"]
     assert (dear["exempt"], dear["exempt_under"], "Wind" in study.tests) == (False, None, False)
     assert dear["offer_floor_usd_per_kw_month"] == pytest.approx(dear["part_a_threshold_usd_per_kw_month"] / 1.02**2)
-    warnings = " ".join(study.forecast.warnings)
+    warnings = " ".join(each.detail for each in study.forecast.warnings)
     assert "mark on Dear, Wind had no effect" in warnings and "2022-05-11" in warnings
     assert "Wind is not tested" in warnings
 
@@ -123,7 +122,7 @@ def test_a_header_that_may_mean_the_opposite_is_not_read_but_named():
 def test_an_older_table_gains_the_column_and_a_merged_mark_keeps_its_file(store, tmp_path, write):
     store = shutil.copytree(store, tmp_path / "store")
     table = contract("capacity_resources")
-    older = table.to_arrow(Store.open(store).read(table.name)).drop_columns(["climate_act", "climate_act_source_ids"])
+    older = table.to_arrow(open_store(store).read(table.name)).drop_columns(["climate_act", "climate_act_source_ids"])
     assert table.to_frame(older)["climate_act"].isna().all()
     files = [write("marks.csv", listed("CLCPA", "yes")), write("other.csv", listed("note", "none"))]
     for batch in (files, [write("again.csv", listed("CLCPA", "no", ""))]):
@@ -133,4 +132,3 @@ def test_an_older_table_gains_the_column_and_a_merged_mark_keeps_its_file(store,
             (source_id,) = table.sources(rows, "climate_act")
             assert rows["climate_act"].tolist() == [batch is files]
             assert writer.catalog.sources[source_id].file_name == batch[0].name
-            writer.commit()

@@ -31,9 +31,9 @@ def test_nycs_maximum_price_gives_the_wsr_that_predicts_its_reference_point():
 
 
 def test_a_wrong_rule_shows_as_a_difference(cli, monkeypatch):
-    monkeypatch.setattr("capcurve.model.curve.season_share", lambda *_: 0.64)
+    monkeypatch.setattr("capcurve.model.formulas.MONTHS_PER_SEASON", 6.1)
     outcome = cli("backtest")
-    assert outcome.status == 3 and "4 match within 1.5 cents and 15 differ" in outcome.out
+    assert outcome.status == 3 and "19 differ" in outcome.out
 
 
 def test_ucap():

@@ -9,6 +9,7 @@ from datetime import date
 
 import pandas as pd
 import pytest
+from capcurve.flows.backfill import monthly_pull
 from capcurve.flows.runtime import prefect_session
 from support import LBMP_HEADER, WHOLE_HOURS, import_frame, import_frames, lbmp_day, small_tables, workbook, zipped
 from test_tables import report

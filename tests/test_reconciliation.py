@@ -11,17 +11,16 @@ from support import EXAMPLES, computed, import_frame, import_frames, publish, sm
 
 import capcurve
 from capcurve.model.calendar import CapabilityYear
-from capcurve.model.escalation import Deflator
 from capcurve.report import terminal
 from capcurve.results import note
-from capcurve.runs import figures
-from capcurve.runs.anchor import load_anchor, ruled_out
-from capcurve.runs.effects import effects, in_order_of_effect
-from capcurve.runs.inputs.gather import gather
-from capcurve.runs.inputs.provenance import Provenance
-from capcurve.runs.request import Request
+from capcurve.store.opening import open_store
 from capcurve.store.postings import held_postings
-from capcurve.store.reader import Store
+from capcurve.update import figures
+from capcurve.update.anchor import load_anchor, ruled_out
+from capcurve.update.effects import effects, in_order_of_effect
+from capcurve.update.inputs.gather import gather
+from capcurve.update.inputs.provenance import Provenance
+from capcurve.update.request import Request
 
 GIVEN = "[rules]\nnet_eas_usd_per_kw_year = 100\nwsr = 1.06\ngross_cone_usd_per_kw_year = 200\n"
 POINT = "summer_reference_point_usd_per_kw_month"
@@ -44,11 +43,6 @@ def test_net_eas_escalation_on_the_real_deflator(data):
     plan = Request("2024/25", None, "NYC").plans[0].net_eas.escalation
     # Reported for 2024/25: 11.40%, on the vintage of the day. By hand, today's vintage gives 11.59%.
     assert round(plan.factor(deflator, CapabilityYear(2024)), 4) == 1.1159
-
-
-def test_the_released_key_for_projection_keeps_its_method(write):
-    plan = plan_of(write, "2024/25", "net_eas_projection_years = 1.5")
-    assert plan.net_eas.escalation == Deflator("GDPDEF", projection_years=1.5)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +155,7 @@ def test_the_formula_without_the_wsr(tmp_path, write):
 
 def test_an_import_wins_and_is_mixed_with_the_built_in_posting_only_where_they_agree(tmp_path):
     def nyc(year):
-        return next(p for p in held_postings(Store.open(store)) if (p.capability_year, p.locality) == (year, "NYC"))
+        return next(p for p in held_postings(open_store(store)) if (p.capability_year, p.locality) == (year, "NYC"))
 
     post(store := tmp_path / "store", "2025/26", wsr=1.0571)
     assert (nyc("2025/26").wsr, nyc("2025/26").wsr_is_derived, nyc("2025/26").price("summer")) == (1.0571, False, 17.37)
@@ -174,7 +168,7 @@ def test_an_import_wins_and_is_mixed_with_the_built_in_posting_only_where_they_a
 def test_the_gap_to_a_posting_is_shown_warned_of_and_split(tmp_path, write, cli):
     store = tmp_path / "store"
     published = publish(store, "2025/26", write("s.toml", GIVEN.replace("100", "40")))
-    (warning,) = [each for each in published.parameters.warning_records if each.code == "far_from_posting"]
+    (warning,) = [each for each in published.parameters.warnings if each.code == "far_from_posting"]
     assert "above the $" in warning.detail and "17.37" in cli("show", "--store", store).out
     summer, winter = capcurve.diff("posted", "2025/26", store=store).prices.to_dict("records")
     # By hand: summer's price is the annual reference value times 0.65 / (6 × (1 − 0.022259 / 0.18)).
@@ -214,7 +208,7 @@ def test_the_collar_prefers_last_years_posting_and_says_so(tmp_path, write):
 def test_a_wsr_is_carried_forward_only_where_months_are_missing(small_store, write):
     carry = write("s.toml", GIVEN.replace("wsr = 1.06", "wsr_carry_forward = true"))
     post(small_store, "2020/21", wsr=1.07)
-    assert computed(Store.open(small_store), Request("2020/21", carry, "NYC"))[1][
+    assert computed(open_store(small_store), Request("2020/21", carry, "NYC"))[1][
         "NYC"
     ].parameters.wsr == pytest.approx(1.06)
     parameters = publish(small_store, "2021/22", carry).parameters
@@ -228,7 +222,7 @@ def test_substitutions_are_sized_and_zeros_come_first(small_store_template, writ
     request = Request(
         "2020/21", write("s.toml", "[rules]\nthermal.start_cost_usd = 20000\nthermal.intraday_gas_premium = 0"), "NYC"
     )
-    (plan,), store = request.plans, Store.open(small_store_template)
+    (plan,), store = request.plans, open_store(small_store_template)
     inputs = gather(store, request.year, [plan], {}).localities["NYC"]
     prices = figures.loe_af(plan.loe_af, replace(inputs.prices, loe_af=(inputs.prices.loe_af[0].assign(factor=1.0),)))
     prices = replace(prices, hourly=prices.hourly.assign(day_ahead_reserve_fill="zero"))
@@ -296,7 +290,7 @@ def test_an_anchored_update(small_store, forecast_scenario, cli):
 
 def test_an_anchor_counts_the_change_in_voltage_support(tmp_path):
     request = Request("2026/27", None, "NYC")
-    anchor = load_anchor(Store.open(tmp_path, missing_ok=True), request, request.plans[0], CapabilityYear(2025), 82.26)
+    anchor = load_anchor(open_store(tmp_path, missing_ok=True), request, request.plans[0], CapabilityYear(2025), 82.26)
     assert anchor.plan.net_eas.voltage_support_usd_per_kw_year == pytest.approx(4.1)
 
 

@@ -13,9 +13,9 @@ from support import import_frame, publish, small_tables
 import capcurve
 from capcurve import contracts
 from capcurve.results import LocalityParameters
-from capcurve.runs import figures, plan, record, reproduce, verify
-from capcurve.runs.request import Request
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
+from capcurve.update import figures, plan, record, reproduce, verify
+from capcurve.update.request import Request
 
 RESERVES = small_tables()["reserves"].drop(columns=["spin_10", "non_sync_10", "operating_30"])
 
@@ -45,7 +45,7 @@ def test_an_hour_cites_every_file_that_gave_some_of_its_intervals(tmp_path, kind
     import_frame(store, kind, rows[6:], "second")
     names = dict(capcurve.sql("select source_id, file_name from source_files", store=store).values)
     table = contracts.contract("lbmp_hourly" if kind == "prices" else "reserve_prices_hourly")
-    sources = table.sources(Store.open(store).read(table.name), f"{column}_usd_per_mwh")
+    sources = table.sources(open_store(store).read(table.name), f"{column}_usd_per_mwh")
     assert [[names[each][:-8] for each in ids.split()] for ids in sources] == [["first", "second"], ["second"]]
 
 
@@ -143,9 +143,8 @@ def test_substitutions_and_warnings_are_records(store, write):
     ).parameters
     nil = next(each for each in parameters.substitutions if each.code == "unknown_rule")
     assert "thermal.rate_schedule_1_usd_per_mwh" in nil.fields["keys"] and all(s.code for s in parameters.substitutions)
-    found = {(each.code, each.subject) for each in parameters.warning_records}
+    found = {(each.code, each.subject) for each in parameters.warnings}
     assert {("unused_rule", "battery.duration_hours"), ("dmnc_over_icap_less_1", "NYC")} <= found
-    assert parameters.warnings == [each.detail for each in parameters.warning_records]
 
 
 def test_a_new_result_field_and_a_new_required_rule_leave_old_sets_sound(store, monkeypatch):
@@ -199,8 +198,7 @@ def test_a_corrected_formula_changes_no_stored_figure(store, cli, monkeypatch, t
 
     stored = capcurve.show(store=store).parameters
     point = stored.localities["NYC"].summer.reference_point_usd_per_kw_month
-    for module in ("model.curve", "report.derivation"):
-        monkeypatch.setattr(f"capcurve.{module}.MONTHS_PER_SEASON", 6.5)
+    monkeypatch.setattr("capcurve.model.formulas.MONTHS_PER_SEASON", 6.5)
     assert cli("verify", "--store", store).status == 3
 
     for module in (record, verify):
@@ -228,8 +226,10 @@ def test_a_set_that_was_edited_along_with_its_checksum_is_not_intact(store):
     file = capcurve.show(store=store).folder / "parameters.json"
     before = file.read_bytes()
     file.write_bytes(before.replace(b'"indicative"', b'"complete"'))
-    catalog = store / "catalog.json"
-    catalog.write_text(catalog.read_text("utf-8").replace(sha256(before), sha256(file.read_bytes())))
+    for commit in list(store.glob("log*/*")):
+        data = commit.read_bytes().replace(sha256(before).encode(), sha256(file.read_bytes()).encode())
+        commit.unlink()
+        commit.with_name(f"{commit.name[:8]}.{sha256(data)[:16]}.json").write_bytes(data)
     found = capcurve.verify(store=store)
     assert "no longer hash to its id" in found.problems[0] and not found.sets[0].intact
 

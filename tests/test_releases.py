@@ -18,10 +18,10 @@ from support import ROOT, small_tables
 
 import capcurve
 from capcurve.rules.keys import known_keys
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
 
 # To add a release, add its commit.
-RELEASES = ["f54fb4f"]
+RELEASES = ["f54fb4f", "c97c46a"]
 
 pytestmark = [pytest.mark.prefect, pytest.mark.install]
 GUESSED_USD_PER_MWH = 2.718281
@@ -211,7 +211,7 @@ def test_today_can_add_to_the_store(release, tmp_path, cli):
 
 def test_files_that_are_now_refused_are_still_undone_and_repaired_whole(release, tmp_path):
     def rows(store):
-        return {name: Store.open(store).read(name).to_csv() for name in Store.open(store).catalog.tables}
+        return {name: open_store(store).read(name).to_csv() for name in open_store(store).catalog.tables}
 
     expected, store = rows(release.folder / "alone"), shutil.copytree(release.folder / "overlaid", tmp_path / "store")
     assert [text.count("\n") - 1 for _, text in sorted(expected.items())] == [1, 8, 1]

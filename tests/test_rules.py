@@ -3,8 +3,8 @@ import pytest
 from capcurve import InputError
 from capcurve.rules.book import rule_substitutions
 from capcurve.rules.resets import covered_years, load_reset
-from capcurve.runs.plan import CollarPlan
-from capcurve.runs.request import Request
+from capcurve.update.plan import CollarPlan
+from capcurve.update.request import Request
 
 
 def substituted(write, overlay):
@@ -70,22 +70,20 @@ def test_a_value_that_nobody_knows_is_named(write):
         request.require_complete()
 
 
-def test_the_listing_says_what_2027_28_still_needs(cli):
+def test_the_listing_says_that_2027_28_needs_nothing(cli):
     listing = cli("rules", "2027/28", "--json").json
     rules = {rule["key"]: rule for rule in listing["rules"]}
     assert (rules["max_season_share"]["value"], rules["max_season_share"]["status"]) == ("0.65", "published")
     assert not any("thermal" in key for key in rules)
     required = {row["key"]: row["required"] for row in listing["to_supply"]}
-    assert (required["summer_risk_share"], required["loe_af_table"]) == (True, False)
-    assert "You must supply" in cli("rules", "2027/28").out
-    refused = cli("update", "2027/28")
-    assert refused.status == 2 and "summer_risk_share" in refused.err
+    assert "loe_af_table" in required and not any(required.values())
+    assert rules["summer_risk_share"]["status"] != "published"
 
 
 @pytest.mark.parametrize("year", covered_years(), ids=str)
 def test_every_year_has_a_plan_for_each_locality(year):
     request = Request(str(year))
-    assert list(request.missing) == (["summer_risk_share"] if year.first > 2026 else [])
+    assert not request.missing
     assert [plan.zone for plan in request.plans] == ["C" if 2021 <= year.first <= 2024 else "F", "G", "J", "K"]
     assert {isinstance(plan.collar, CollarPlan) for plan in request.plans} == {2018 <= year.first <= 2020}
     assert {plan.plant_kind for plan in request.plans} == {"battery" if year.first >= 2025 else "thermal"}

@@ -8,10 +8,11 @@ import time
 import zipfile
 from pathlib import Path
 
+import httpx
 import pandas as pd
 import pyarrow.compute
 import pytest
-from support import APART, WHOLE_HOURS, lbmp_day
+from support import APART, WHOLE_HOURS, eventually, is_closed, lbmp_day
 
 from capcurve.config import environment
 from capcurve.synthetic.market import market_year
@@ -19,59 +20,42 @@ from capcurve.synthetic.nyiso_files import monthly_zips
 
 STARTS_A_SERVER = """
 import os, signal, sys, time
-from capcurve.flows.runtime import _Server
-server = _Server()
+from capcurve.flows.runtime import _temporary_server, prefect_session
+with prefect_session():
+    server = _temporary_server()
 try:
-    print(server.home, flush=True)
+    print(server.url, flush=True)
     if sys.stdin.readline() == "Ctrl-C\\n":
         # As the keys do, to every process of this console or group.
         os.kill(0, getattr(signal, "CTRL_C_EVENT", signal.SIGINT))
         time.sleep(30)
 except KeyboardInterrupt:
     time.sleep(0.5)
-    print("it runs" if server.process.poll() is None else "it stopped")
+    print("it runs" if server._process.poll() is None else "it stopped")
 """
 
 
 def parent_of_a_server(**keywords):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    parent = subprocess.Popen([sys.executable, "-c", STARTS_A_SERVER], **pipes, **keywords)
-    home = Path(parent.stdout.readline().strip())
-    assert home.name.startswith("capcurve-prefect-") and home.is_dir()
-    return parent, home
+    return subprocess.Popen([sys.executable, "-c", STARTS_A_SERVER], **pipes, **keywords)
 
 
 @pytest.mark.prefect
-@pytest.mark.parametrize("killed", [False, True])
-def test_a_temporary_server_leaves_nothing_behind(killed):
-    parent, home = parent_of_a_server()
-    if killed:
-        parent.kill()
-    parent.communicate("\n")
-    deadline = time.monotonic() + 60 * killed
-    while home.exists() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    assert not home.exists()
+def test_two_runs_have_a_server_each_which_ends_with_its_run():
+    killed, other = parent_of_a_server(), parent_of_a_server()
+    first, second = (parent.stdout.readline().strip() for parent in (killed, other))
+    assert first != second and not is_closed(first)
+    killed.kill()
+    killed.communicate()
+    eventually(lambda: is_closed(first))
+    assert httpx.get(f"{second}/health", trust_env=False).json() is True
+    other.communicate("\n")
+    assert is_closed(second)
 
 
 @pytest.mark.prefect
 def test_ctrl_c_is_kept_from_the_server():
-    parent, _ = parent_of_a_server(**APART)
-    assert parent.communicate("Ctrl-C\n")[0] == "it runs\n"
-
-
-def test_the_server_loads_numpy_while_it_watches_its_parent():
-    """On Windows that never ends if the watch is on standard input itself. Anywhere, that input must be free."""
-    program = """
-import sys, threading
-from capcurve.flows.server import _exit_with_parent, _pipe_from_parent
-threading.Thread(target=_exit_with_parent, args=[_pipe_from_parent(), None]).start()
-import numpy
-print(repr(sys.stdin.read()), flush=True)
-"""
-    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
-        assert server.stdout.readline().strip() == b"''" and server.poll() is None
-    assert server.returncode == 0
+    assert parent_of_a_server(**APART).communicate("Ctrl-C\n")[0].endswith("it runs\n")
 
 
 def test_a_sample_needs_no_time_zone_database_of_arrows(monkeypatch):

@@ -11,14 +11,14 @@ from urllib.parse import urlsplit
 
 import httpx
 import pytest
-from capcurve.flows.alerts import message
+from capcurve.flows.hooks import message
 from capcurve.flows.runtime import prefect_session
-from support import APART, ROOT
+from support import APART, ROOT, eventually, is_closed
 
 import capcurve
 from capcurve.ingest import pulls
 from capcurve.model.places import LOCALITIES
-from capcurve.runs import request
+from capcurve.update import request
 
 
 @pytest.mark.parametrize(
@@ -31,14 +31,6 @@ def test_the_year_comes_from_the_date(monkeypatch, today, year):
 
 def test_the_monthly_pull_covers_whole_months():
     assert pulls.last_months(date(2027, 2, 10), 3).month_names() == ["2026-11", "2026-12", "2027-01"]
-
-
-def eventually(look):
-    for _ in range(360):
-        if found := look():
-            return found
-        time.sleep(0.5)
-    raise AssertionError("it never happened")
 
 
 def press_ctrl_c(process):
@@ -141,18 +133,13 @@ def test_a_deployment_on_a_real_server_publishes_a_set(small_store, write, tmp_p
     said = (tmp_path / "log").read_text()
     assert "Traceback" not in said and not re.search(r"\wWarning", said)
     assert "Before the update of" in said.partition("Serving on")[0]
-    assert re.findall(r"capcurve-update/annual \(\S+\) (started|ended as \w+)", said) == [
+    assert re.findall(r"capcurve-update \(\S+\) (started|ended as \w+)", said) == [
         *("started", "ended as Completed"),
         *("started", "ended as Failed"),
     ]
-    assert f"new set, {capcurve.show('2020/21', store=small_store).parameters.id}: 2020/21, official" in said
+    assert f"stored set {capcurve.show('2020/21', store=small_store).parameters.id}: 2020/21, official" in said
     assert "denominator is not positive" in said and site.paths == ["hook"]
     eventually(lambda: is_closed(url))
-
-
-def is_closed(url):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", urlsplit(url).port)) != 0
 
 
 @pytest.mark.prefect

@@ -87,9 +87,9 @@ def test_before_2024_prices_use_the_fleets_derate():
         ("2025/26", "2026/27", None, "without plant_derate and accreditation_factor"),
         ("= 12500", "= 3700", None, "must include the 8,800.0 MW"),
         ("requirement_ucap_mw = 4900", "", None, "LI: give requirement_ucap_mw"),
-        ("", "", {"LI": -9000}, "cannot leave"),
+        ("", "", "LI=-9000", "cannot leave"),
     ],
 )
 def test_bad_auctions_are_refused(old, new, changes, message):
     with pytest.raises(capcurve.InputError, match=message):
-        capcurve.spot(tomllib.loads((EXAMPLES / "spot.toml").read_text().replace(old, new)), changes_mw=changes)
+        capcurve.spot(tomllib.loads((EXAMPLES / "spot.toml").read_text().replace(old, new)), changes=changes or ())

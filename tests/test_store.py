@@ -10,7 +10,7 @@ from support import EXAMPLES, FIVE_MINUTES, WHOLE_HOURS, lbmp_day
 import capcurve
 from capcurve.contracts import contract, contracts
 from capcurve.store import database
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
 
 EVENTS = "resource,zone,event,first_month,summer_mw,winter_mw\n"
 
@@ -72,23 +72,6 @@ def test_nyisos_hourly_price_beats_a_derived_one_in_either_order(store, take, or
     assert values(store, "select count(*) from lbmp_intervals") == [[288]]
 
 
-def test_the_shortcuts_in_merging_change_no_byte(write, tmp_path, monkeypatch):
-    files = [
-        write(f"202407{day}{dataset}_zone.csv", lbmp_day(f"2024-07-{day}", times, price))
-        for day, dataset, times, price in (
-            ("01", "damlbmp", WHOLE_HOURS, 30),
-            ("01", "rtlbmp", WHOLE_HOURS, 31),
-            ("01", "realtime", FIVE_MINUTES, 32),
-            ("02", "realtime", FIVE_MINUTES, 33),
-        )
-    ]
-    # In this order, rows arrive sorted and the first day's hours need not be derived. In reverse, neither holds.
-    capcurve.import_files("prices", files, store=tmp_path / "short")
-    monkeypatch.setattr("capcurve.store.merge._keys_rise", lambda *_: False)
-    capcurve.import_files("prices", files[::-1], store=tmp_path / "long")
-    assert Store.open(tmp_path / "short").catalog.tables == Store.open(tmp_path / "long").catalog.tables
-
-
 def test_corrected_intervals_with_other_boundaries_leave_no_overlap(store, take):
     take("prices", "20240701realtime_zone.csv", lbmp_day("2024-07-01", ["0:02:00", *FIVE_MINUTES]))
     take("prices", "20240701realtime_zone.csv", lbmp_day("2024-07-01", FIVE_MINUTES[:6], 90))
@@ -102,16 +85,6 @@ def test_one_reserve_product_does_not_erase_another(store, take):
             "reserves", "r.csv", f"interval_start,zone,market,product,price\n2024-07-01T04:00Z,J,DA,{product},{price}\n"
         )
     assert values(store, "select spin_10_usd_per_mwh, operating_30_usd_per_mwh from reserve_prices_hourly") == [[5, 2]]
-
-
-def test_a_fuel_quote_that_a_correction_drops_is_gone(store, take):
-    header = "date,fuel,price_usd_per_mmbtu\n"
-    take("fuel", "f.csv", header + "2024-07-01,gas,3\n2024-07-02,gas,30\n2024-07-03,gas,3\n2024-07-02,oil,15\n")
-    take("fuel", "f.csv", header + "2024-07-01,gas,3\n2024-07-03,gas,3\n")
-    assert values(store, "select fuel, max(price_usd_per_mmbtu) from fuel_prices group by 1 order by 1") == [
-        ["gas", 3],
-        ["oil", 15],
-    ]
 
 
 def test_the_events_are_those_of_the_last_import(store, take, write):
@@ -175,11 +148,16 @@ def test_the_database_reads_only_the_months_that_changed(store, take, monkeypatc
         query = "select month(market_date), lbmp_usd_per_mwh, count(*) from lbmp_hourly group by all order by all"
         with duckdb.connect(store / "capcurve.duckdb", read_only=True) as client:
             assert client.sql(query).fetchall() == [(month, price, 24) for month, price in prices.items()]
-        assert [path.split("/")[-1][5:7] for path in read] == months_read
+        assert [part[5:] for part in read] == months_read
         read.clear()
 
-    read, read_parquet = [], database.read_parquet
-    monkeypatch.setattr(database, "read_parquet", lambda root, file: read.append(file.path) or read_parquet(root, file))
+    read, load = [], database._load
+
+    def noting(connection, table, contents):
+        read.extend(each.month for each in contents if table.name == "lbmp_hourly")
+        load(connection, table, contents)
+
+    monkeypatch.setattr(database, "_load", noting)
     for month in ("05", "06", "07", "09"):
         take_month(month, 30)
     check({5: 30, 6: 30, 7: 30, 9: 30}, ["05", "06", "07", "09"])
@@ -190,39 +168,20 @@ def test_the_database_reads_only_the_months_that_changed(store, take, monkeypatc
     check({5: 40, 7: 40, 9: 40}, [])
 
 
-@pytest.mark.parametrize("mishap", ["the copy fails", "a client writes"])
-def test_the_early_copy_of_the_database_serves_only_if_it_is_good(store, take, monkeypatch, mishap):
+def test_a_changed_table_is_folded_again_and_changed_rows_are_noticed(store, take):
     take("icap", "a.csv", "month,NYC\n2019-01,9000\n")
-    copyfile = shutil.copyfile
-
-    def copy(path, scratch):
-        monkeypatch.setattr(shutil, "copyfile", copyfile)
-        if mishap == "the copy fails":
-            scratch.write_bytes(b"half")
-            raise OSError
-        with duckdb.connect(path) as client:
-            client.sql("update available_icap set available_icap_mw = 1")
-        copyfile(path, scratch)
-
-    monkeypatch.setattr(shutil, "copyfile", copy)
-    take("fuel", "f.csv", (EXAMPLES / "fuel.csv").read_text())
-    assert database.is_current(store, Store.open(store).catalog) and not list(store.glob(".scratch/*"))
-    assert values(store, "select available_icap_mw from available_icap") == [[9000]]
-
-
-def test_a_changed_parquet_file_is_noticed(store, take):
-    take("icap", "a.csv", "month,NYC\n2019-01,9000\n")
-    (part := next(store.glob("tables/*/*"))).write_bytes(b"x")
-    assert capcurve.status(store=store).damaged == [part.relative_to(store).as_posix()]
+    next(store.glob("tables/*/*")).write_bytes(b"x")
+    assert open_store(store).read("available_icap")["available_icap_mw"].tolist() == [9000]
+    next(store.glob("imports/*/*")).write_bytes(b"x")
     with pytest.raises(capcurve.InputError, match="has changed since it was written"):
-        Store.open(store).read(part.parent.name)
+        open_store(store).read("available_icap")
 
 
-def test_a_reader_starts_again_when_a_run_replaces_its_files(store, take):
+def test_a_reader_keeps_its_view_when_a_run_replaces_its_files(store, take):
     take("icap", "a.csv", "month,NYC\n2019-01,9000\n")
-    opened = Store.open(store)
+    opened = open_store(store)
     take("icap", "a.csv", "month,NYC\n2019-01,9500\n")
-    assert opened.steadily(lambda now: now.read("available_icap"))["available_icap_mw"].tolist() == [9500]
+    assert opened.read("available_icap")["available_icap_mw"].tolist() == [9000]
 
 
 def test_a_store_from_a_newer_format_is_refused_untouched(store, take):

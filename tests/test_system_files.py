@@ -13,8 +13,8 @@ from support import EXAMPLES, workbook
 import capcurve
 from capcurve.model.clmp.terms import ReferencePlant
 from capcurve.model.reliability.system import ucap_mw
+from capcurve.reliability.clmp.pricing_file import read_terms
 from capcurve.report.reliability import with_error
-from capcurve.runs.clmp.pricing_file import read_terms
 from capcurve.sources.system.folder import read_system
 
 

@@ -11,11 +11,11 @@ from capcurve.checks.gate import validate
 from capcurve.checks.screen import judge
 from capcurve.contracts import posted
 from capcurve.model.calendar import CapabilityYear
-from capcurve.runs.inputs.provenance import Provenance
-from capcurve.runs.inputs.typed import typed_figures
-from capcurve.runs.request import Request
+from capcurve.store.opening import open_store
 from capcurve.store.postings import held_postings
-from capcurve.store.reader import Store
+from capcurve.update.inputs.provenance import Provenance
+from capcurve.update.inputs.typed import typed_figures
+from capcurve.update.request import Request
 
 GROSS, NET, POINT = "gross_cone_usd_per_kw_year", "net_eas_usd_per_kw_year", "summer_reference_point_usd_per_kw_month"
 GIVEN = {GROSS: 135, NET: 70, "wsr": 1.033}
@@ -27,7 +27,7 @@ def scenario(write, top="", **rules):
 
 
 def found(tmp_path, file, year="2027/28"):
-    store = Store.open(tmp_path / "store", missing_ok=True)
+    store = open_store(tmp_path / "store", missing_ok=True)
     return {f.code: f for f in judge(typed_figures(store, Request(year, file), Provenance()).measures)}
 
 
@@ -124,13 +124,16 @@ def test_an_update_stops_at_a_slip_until_it_is_accepted_once(tmp_path, write):
     assert parameters.basis == "indicative" and "accepted_error" in [each.code for each in parameters.substitutions]
 
 
+WINTER = {"winter_reference_point_usd_per_kw_month": 14.64, "winter_max_price_usd_per_kw_month": 34.83}
+
+
 @pytest.mark.parametrize(
     ("kind", "row", "code"),
     [
         ("factors", {"resource_class": "storage_2h", "factor": 0.0649}, "accreditation_factor"),
         ("facts", {"plant_accreditation_factor": 0.0649}, "accreditation_factor"),
         ("facts", {"peak_load_mw": 1100}, "peak_load_mw"),
-        ("postings", {POINT: 173.7}, POINT),
+        ("postings", {POINT: 173.7, "summer_max_price_usd_per_kw_month": 413.0, **WINTER}, POINT),
     ],
 )
 def test_spot_stops_at_a_slip_in_what_it_would_use(tmp_path, write, cli, kind, row, code):
@@ -140,7 +143,8 @@ def test_spot_stops_at_a_slip_in_what_it_would_use(tmp_path, write, cli, kind, r
     stopped = cli(*call)
     assert stopped.status == 3 and "--accept" in stopped.err
     subject = "NYC storage_2h" if kind == "factors" else "NYC"
-    accept = write("a.toml", f'accept = [{{ code = "{code}", subject = "{subject}", why = "It is so" }}]')
+    codes = [code, "summer_max_price_usd_per_kw_month"]
+    accept = write("a.toml", "".join(f'[[accept]]\ncode = "{c}"\nsubject = "{subject}"\nwhy = "So"\n' for c in codes))
     assert code in [each["code"] for each in cli(*call, "--accept", accept, "--json").json["warnings"]]
 
 

@@ -9,7 +9,7 @@ import pytest
 from support import EXAMPLES, build_small_store, import_frame, import_frames, publish, small_tables
 
 import capcurve
-from capcurve.runs import figures
+from capcurve.update import figures
 
 pytestmark = pytest.mark.prefect
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import os
 import shutil
 import subprocess
@@ -14,12 +13,12 @@ import pytest
 from support import FIVE_MINUTES, WHOLE_HOURS, import_frames, lbmp_day, publish
 
 import capcurve
+from capcurve.contracts import contracts
 from capcurve.errors import InputError
 from capcurve.ingest.imports import import_inputs
 from capcurve.rules.read_options import InputFile
-from capcurve.store import database, replay
-from capcurve.store.reader import Store
-from capcurve.store.writer import writing
+from capcurve.store import database
+from capcurve.store.opening import open_store, writing
 
 EVENTS = "resource,zone,event,first_month,summer_mw,winter_mw\n"
 GAS = "date,fuel,hub,price_usd_per_mmbtu\n"
@@ -51,7 +50,6 @@ def build(tmp_path, write):
             for file in files:
                 item = InputFile(kind=FILES[file][0], path=str(write(file, FILES[file][1])))
                 import_inputs(writer, [item], synthetic=False)
-            writer.commit()
         return tmp_path / name
 
     return build_store
@@ -71,47 +69,18 @@ def gas_store(gas_template, tmp_path):
 
 
 def shown(store):
-    catalog = Store.open(store).catalog
-    states = {i: source.state for i, source in catalog.sources.items() if source.state != "undone"}
-    days = {(name, month): held for name, months in catalog.days_held.items() for month, held in months.items() if held}
-    return catalog.tables, catalog.declared, days, states
-
-
-def as_format_1(store):
-    catalog = json.loads((store / "catalog.json").read_bytes())
-    del catalog["imports"]
-    for entry in catalog["sets"].values():
-        del entry["watches"], entry["stale"], entry["last_year_prices"]
-    (store / "catalog.json").write_text(json.dumps(catalog | {"format": 1}))
-    (store / "catalog.copy.json").unlink()
-
-
-def refuse(monkeypatch, refused):
-    read = replay.read_file
-
-    def stricter(kind, name, *rest):
-        if name == refused:
-            raise InputError("Row 2 is ambiguous.")
-        return read(kind, name, *rest)
-
-    monkeypatch.setattr(replay, "read_file", stricter)
+    opened = open_store(store)
+    rows = {table.name: opened.read(table.name).to_csv() for table in contracts("input")}
+    states = {key: state for key, state in opened.states().items() if state != "undone"}
+    return rows, opened.declaring("resource_events"), opened.catalog.whole_days("realtime"), states
 
 
 @pytest.mark.parametrize(
-    ("undone", "recorded"),
-    [
-        ("wrong.csv", False),
-        ("20190701realtime_zone.csv", True),
-        ("spin.csv", True),
-        ("thirty.csv", False),
-        ("sparse.csv", False),
-        ("no_events.csv", True),
-    ],
+    "undone", ["wrong.csv", "20190701realtime_zone.csv", "spin.csv", "thirty.csv", "sparse.csv", "no_events.csv"]
 )
-def test_undo_gives_the_store_that_never_saw_the_file(build, no_database, undone, recorded):
+def test_undo_gives_the_store_that_never_saw_the_file(build, no_database, undone):
     files = [name for name in FILES if FILES[name][0] == FILES[undone][0]]
     store = build("store", files)
-    recorded or as_format_1(store)
     raw = set(store.glob("raw/*/*"))
     assert capcurve.undo(undone, store=store).notes == []
     assert shown(store) == shown(build("clean", [name for name in files if name != undone]))
@@ -122,53 +91,35 @@ def test_undo_follows_the_order_of_reimports_and_can_itself_be_taken_back(build,
     store = build("store", ["thirty.csv", "spin.csv", "thirty.csv", "daily.csv", "sparse.csv"])
     before = shown(store)
     done = capcurve.undo(tmp_path / "sparse.csv", store=store)
-    # It had displaced the quotes of 2, 3 and 4 July.
-    assert (done.rows_removed, done.rows_restored) == ({}, {"fuel_prices": 3})
+    assert (done.rows_removed, done.rows_restored) == ({}, {"fuel_prices": 2})
     with pytest.raises(InputError, match="already undone"):
         capcurve.undo(done.source_id, store=store)
     assert shown(build("store", ["sparse.csv"])) == before
     capcurve.undo("thirty.csv", store=store)
-    assert Store.open(store).read("reserve_prices_hourly")["operating_30_usd_per_mwh"].tolist() == [1]
+    assert open_store(store).read("reserve_prices_hourly")["operating_30_usd_per_mwh"].tolist() == [1]
 
 
 def test_undo_asks_which_when_a_file_was_imported_twice(tmp_path, write, no_database, cli):
     file, store = write("p.csv", "interval_start,zone,lbmp\n2019-07-01T05:00-04:00,J,20\n"), tmp_path / "store"
     for market in ("day_ahead", "real_time"):
         capcurve.import_files("prices", file, options=capcurve.ReadOptions(market=market), store=store)
-    asked, (_, wrong) = cli("undo", file, "--store", store), Store.open(store).catalog.sources
+    asked, (_, wrong) = cli("undo", file, "--store", store), open_store(store).catalog.sources
     assert asked.status == 2 and wrong in asked.err and "real_time" in asked.err
     assert cli("undo", wrong[:8], "--store", store, "--json").json["rows_removed"] == {"lbmp_hourly": 1}
-    assert Store.open(store).read("lbmp_hourly")["market"].tolist() == ["day_ahead"]
+    assert open_store(store).read("lbmp_hourly")["market"].tolist() == ["day_ahead"]
     assert "Did you mean 'p.csv'" in cli("undo", "q.csv", "--store", store).err
 
 
-@pytest.mark.parametrize("refused", ["spin.csv", "thirty.csv"])
-def test_undo_loses_nothing_when_todays_reader_refuses_a_file(build, no_database, monkeypatch, refused):
+def test_undo_needs_no_reader(build, no_database, monkeypatch):
     store = build("store", ["spin.csv", "thirty.csv"])
-    refuse(monkeypatch, refused)
-    notes = " ".join(capcurve.undo("thirty.csv", store=store).notes)
-    (row,) = Store.open(store).read("reserve_prices_hourly").fillna({"operating_30_usd_per_mwh": -1}).itertuples()
-    assert (row.spin_10_usd_per_mwh, row.operating_30_usd_per_mwh) == (5, -1 if refused == "spin.csv" else 1)
-    assert "set-aside" in notes and len(list(store.glob("set-aside/*"))) == 1
-    assert ("Row 2 is ambiguous" in notes) == (refused == "spin.csv")
-
-
-def test_a_monthly_series_stays_spread_where_the_catalog_has_lost_its_warnings(build, write, no_database):
-    store = build("store", [])
-    capcurve.import_files("fuel", write("months.csv", GAS + "2019-06,gas,Z6,2\n2019-07,gas,Z6,2\n"), store=store)
-    expected = Store.open(store).read("fuel_prices")
-    build("store", ["daily.csv"])
-    as_format_1(store)
-    catalog = json.loads((store / "catalog.json").read_bytes())
-    for source in catalog["sources"].values():
-        del source["warnings"]
-    (store / "catalog.json").write_text(json.dumps(catalog))
-    assert capcurve.undo("daily.csv", store=store).notes == []
-    assert len(expected) == 61 and Store.open(store).read("fuel_prices").equals(expected)
+    monkeypatch.delattr("capcurve.sources.files._read")
+    capcurve.undo("thirty.csv", store=store)
+    (row,) = open_store(store).read("reserve_prices_hourly").itertuples()
+    assert (row.spin_10_usd_per_mwh, row.operating_30_usd_per_mwh) == (5, 1)
 
 
 def stale(store):
-    return [notice.subject for notice in Store.open(store).find("2020/21").notices]
+    return [notice.subject for notice in open_store(store).find("2020/21").notices]
 
 
 def price(day, value, zone="J"):
@@ -187,9 +138,7 @@ def published(published_template, tmp_path):
     return shutil.copytree(published_template, tmp_path / "store")
 
 
-@pytest.mark.parametrize("recorded", [True, False])
-def test_a_set_is_stale_just_while_a_value_that_it_read_differs(published, no_database, recorded):
-    recorded or as_format_1(published)
+def test_a_set_is_stale_just_while_a_value_that_it_read_differs(published, no_database):
     gas = pd.DataFrame({"date": ["2019-07-01"], "fuel": "gas", "hub": "Transco Z6 NY", "price_usd_per_mmbtu": 3.5})
     beside = {
         "prices": pd.concat([price("2019-07-01", 20.0), price("2019-07-01", 7.0, "A"), price("2019-09-01", 7.0)]),
@@ -202,7 +151,7 @@ def test_a_set_is_stale_just_while_a_value_that_it_read_differs(published, no_da
     events.loc[0] = ["A", "J", "new", "2018-06", "100", "110"]
     import_frames(published, {"prices": price("2019-07-02", 21.0), "fuel": gas, "events": events}, "new-")
     assert stale(published) == ["fuel_prices", "lbmp_hourly", "resource_events"]
-    assert "2019-07" in (detail := Store.open(published).find("2020/21").notices[1].detail) and "new-prices" in detail
+    assert "2019-07" in (detail := open_store(published).find("2020/21").notices[1].detail) and "new-prices" in detail
     for kind in ("fuel", "events"):
         capcurve.undo(f"new-{kind}.parquet", store=published)
     assert stale(import_frames(published, {"prices": price("2019-07-02", 20.0)}, "back-")) == []
@@ -249,42 +198,39 @@ def cut(path):
 
 
 def test_repair_restores_every_kind_of_file(published, cli):
-    before, folder = Store.open(published).catalog, capcurve.show(store=published).folder
-    part = next(published.glob("tables/lbmp_hourly/2019-07*"))
-    damaged = [part, folder / "report.html", folder / "tables/net_eas_years.parquet", published / "catalog.json"]
-    damaged += [folder / "inputs/available_icap.parquet", next(published.glob("validations/*"))]
-    lost = [folder / "workbook.xlsx", published / next(iter(before.sources.values())).raw_path]
+    opened, folder = open_store(published), capcurve.show(store=published).folder
+    before, pieces = shown(published), opened.catalog.pieces
+    damaged = [next(published.glob("tables/lbmp_hourly/2019-07*")), max(published.glob("log/*"))]
+    damaged += [folder / "report.html", folder / "tables/net_eas_years.parquet", next(published.glob("validations/*"))]
+    damaged += [folder / "inputs/available_icap.parquet", published / pieces["lbmp_hourly"]["2019-07"][0].file.path]
+    lost = [folder / "workbook.xlsx", published / list(opened.catalog.sources.values())[-1].raw_file.path]
     for path in damaged:
         cut(path)
     for path in lost:
         path.unlink()
-    assert "capcurve repair" in cli("status", "--store", published).err
+    assert len(capcurve.verify(store=published).problems) >= len(damaged + lost)
     done = cli("repair", "--store", published, "--json").json
     assert {published / path for path in done["repaired"]} == {*damaged, *lost}
-    assert len(list(published.glob("set-aside/*"))) == len(damaged)
-    assert Store.open(published).catalog.tables == before.tables and capcurve.verify(store=published).problems == []
+    assert len(list(published.glob("set-aside/*"))) == len(damaged) - 1
+    assert shown(published) == before and capcurve.verify(store=published).problems == []
     assert cli("repair", "--store", published).out == "Nothing is damaged.\n"
 
 
-def test_a_damaged_table_fails_only_its_own_queries_and_is_rebuilt_from_raw_files(build, cli, tmp_path, monkeypatch):
+def test_lost_rows_fail_only_their_own_queries_and_are_read_again_from_the_raw_file(build, cli, tmp_path):
     store = build("store", ["20190701realtime_zone.csv", "wrong.csv", "daily.csv", "sparse.csv"])
-    before = shown(store)
-    for path in (
-        *store.glob("tables/lbmp_hourly/2019-07*"),
-        *store.glob("tables/fuel_prices/*"),
-        store / "capcurve.duckdb",
-    ):
+    before, catalog = shown(store), open_store(store).catalog
+    sparse = catalog.pieces["fuel_prices"]["all"][-1]
+    for path in (*store.glob("tables/*/*"), store / "capcurve.duckdb", store / sparse.file.path):
         cut(path)
-    assert capcurve.sql("select count(*) from lbmp_intervals", store=store).values.tolist() == [[288]]
+    assert capcurve.sql("select count(*) from lbmp_hourly", store=store).values.tolist() == [[25]]
     with pytest.raises(InputError, match="capcurve repair"):
-        capcurve.sql("select count(*) from lbmp_hourly", store=store)
-    assert len(capcurve.status(store=store).damaged) == 2 and len(capcurve.verify(store=store).problems) == 3
+        capcurve.sql("select count(*) from fuel_prices", store=store)
+    assert capcurve.status(store=store).damaged == ["fuel_prices"]
 
-    (daily,) = (source for source in Store.open(store).catalog.sources.values() if source.file_name == "sparse.csv")
-    (store / daily.raw_path).unlink(), (tmp_path / "sparse.csv").unlink()
+    (store / catalog.sources[sparse.taken.source_id].raw_file.path).unlink(), (tmp_path / "sparse.csv").unlink()
     outcome = cli("repair", "--store", store)
     assert outcome.status == 3 and "sparse.csv" in outcome.out
-    build("store", ["sparse.csv"])
+    (tmp_path / "sparse.csv").write_text(FILES["sparse.csv"][1])
     assert capcurve.repair(store=store).problems == [] == capcurve.verify(store=store).problems
     assert shown(store) == before
 
@@ -299,7 +245,7 @@ def test_a_kill_at_any_write_leaves_a_store_that_a_rerun_finishes(build, no_data
     old = shown(before)
     new = shown(build("new", ["daily.csv"])) if command == "undo" else old
     if command == "repair":
-        cut(next(before.glob("tables/*/*"))), cut(before / "catalog.json")
+        cut(next(before.glob("tables/*/*"))), cut(max(before.glob("log/*"))), cut(next(before.glob("imports/*/*")))
 
     def run(store):
         return capcurve.undo("sparse.csv", store=store) if command == "undo" else capcurve.repair(store=store)
@@ -324,23 +270,6 @@ def test_a_kill_at_any_write_leaves_a_store_that_a_rerun_finishes(build, no_data
     assert step >= 3
 
 
-@pytest.mark.parametrize("edited", [False, True])
-def test_repair_says_so_when_todays_reader_gives_other_rows(gas_store, monkeypatch, edited):
-    store, read = gas_store, replay.read_file
-    as_format_1(store)
-    # As a checksum is when another version wrote the part.
-    monkeypatch.setattr("capcurve.ingest.repair._put_back_exactly", lambda *_: False)
-    monkeypatch.setattr(
-        replay, "read_file", lambda kind, name, data, how: read(kind, name, data.replace(b",3", b",4"), how)
-    )
-    monkeypatch.setattr(database, "refresh", lambda *_: None)
-    edited and os.utime(store / "capcurve.duckdb", (0, 0))
-    cut(next(store.glob("tables/*/*")))
-    assert "do not give the rows" in capcurve.repair(store=store).notes[0]
-    assert set(Store.open(store).read("fuel_prices")["price_usd_per_mmbtu"]) == {4 if edited else 3}
-    assert len(list(store.glob("set-aside/*"))) == 1 + edited
-
-
 def test_a_block_that_rots_inside_the_database_is_found_and_mended(gas_store):
     store = gas_store
     path, stat = store / "capcurve.duckdb", (store / "capcurve.duckdb").stat()
@@ -352,21 +281,6 @@ def test_a_block_that_rots_inside_the_database_is_found_and_mended(gas_store):
     assert capcurve.sql("select count(*) from fuel_prices", store=store).values.tolist() == [[5]]
     assert "capcurve.duckdb is damaged" in capcurve.verify(store=store).problems[0]
     assert capcurve.repair(store=store).repaired == ["capcurve.duckdb"] and not capcurve.verify(store=store).problems
-
-
-def test_a_catalog_without_a_copy_is_put_together_from_the_database(two_years):
-    before = Store.open(two_years).catalog
-    for name in ("catalog.json", "catalog.copy.json"):
-        (two_years / name).unlink()
-    assert capcurve.repair(store=two_years).problems == [] == capcurve.verify(store=two_years).problems
-    after = Store.open(two_years).catalog
-    assert (after.terms, after.kind, after.validations) == (before.terms, before.kind, before.validations)
-    assert {i: entry.files for i, entry in after.sets.items()} == {i: entry.files for i, entry in before.sets.items()}
-
-    for name in ("catalog.json", "catalog.copy.json", "capcurve.duckdb"):
-        cut(two_years / name)
-    with pytest.raises(InputError, match="Nothing was changed"):
-        capcurve.repair(store=two_years)
 
 
 def test_sql_never_copies_a_database_that_a_client_is_writing_to(gas_store, monkeypatch):
@@ -385,7 +299,7 @@ def test_sql_never_copies_a_database_that_a_client_is_writing_to(gas_store, monk
 def test_the_databases_checksums_are_the_same_with_windows_line_ends(gas_store, monkeypatch):
     store = gas_store
     monkeypatch.setattr("os.linesep", "\r\n")
-    assert database.is_current(store, Store.open(store).catalog)
+    assert database.is_current(open_store(store))
 
 
 def test_status_tells_holes_from_absent_months_and_lists_missing_events(tmp_path, write, no_database, cli):

@@ -10,9 +10,8 @@ from capcurve.model.places import parse_locality
 from capcurve.report import explanation
 from capcurve.report.content import SetContent
 from capcurve.report.derivation import STORED, Derivation
-from capcurve.runs.difference import POSTED, Difference, difference, named_sides
-from capcurve.store.format_1 import lost_sources, lost_stand_ins
-from capcurve.store.reader import Store, store_path
+from capcurve.store.opening import open_store, store_path
+from capcurve.update.difference import POSTED, Difference, difference, named_sides
 
 _EXPLAINED_BY = ("wsr_months", "cone_escalation", "net_eas_years", "cost_indices")
 
@@ -23,16 +22,16 @@ def explain(
     """The tree from each of a locality's prices down to its inputs, with formula, unit, status and source."""
     if season not in (None, *SEASONS):
         raise InputError(f"'{season}' is not a season. Use summer or winter.")
-    opened, name = Store.open(store_path(store)), parse_locality(locality)
+    opened, name = open_store(store_path(store)), parse_locality(locality)
     parameters = (published := opened.find(year_or_id)).parameters
     if name not in parameters.localities:
         raise InputError(f"Set {parameters.id} has no {name}. It has: {', '.join(parameters.localities)}.")
     if parameters.basis != "complete":
         warn([f"Set {parameters.id} is {parameters.basis}; `capcurve show {parameters.id}` lists what it rests on."])
-    content = SetContent(parameters, opened.plan(parameters.id), opened.set_tables(parameters.id, _EXPLAINED_BY))
+    content = SetContent(parameters, opened.plan(parameters.id), opened.result_tables(parameters.id, _EXPLAINED_BY))
     derivation = Derivation(content, name)
     warn(filter(None, [parameters.localities[name].caution]))
-    warn(notice.detail for notice in (*published.notices, *lost_stand_ins(lost_sources(opened, parameters.id))))
+    warn(notice.detail for notice in published.notices)
     warn(
         f"{step.name} is shown as stored. {step.source}."
         for step in derivation.results.values()
@@ -47,7 +46,7 @@ def diff(a: PathLike, b: PathLike, *, store: PathLike | None = None) -> Differen
     `posted` is NYISO's posting for the other one's year, and `posted:2024/25` that for any year.
     """
     only_postings = all(str(each).startswith(POSTED) for each in (a, b))
-    opened = Store.open(store_path(store), missing_ok=only_postings)
+    opened = open_store(store_path(store), missing_ok=only_postings)
     found, notes = difference(*named_sides(opened, str(a), str(b)))
     warn(notes)
     return found

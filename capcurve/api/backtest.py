@@ -14,10 +14,10 @@ from capcurve.model.calendar import SEASONS, CapabilityYear
 from capcurve.model.curve import CurveInputs, demand_curve
 from capcurve.results import Posting
 from capcurve.rules.book import RuleBook
-from capcurve.runs.baseline import posted_inputs
-from capcurve.runs.plan import curve_plan
+from capcurve.store.opening import open_store, store_path
 from capcurve.store.postings import held_postings
-from capcurve.store.reader import Store, store_path
+from capcurve.update.baseline import posted_inputs
+from capcurve.update.plan import curve_plan
 
 # Posted inputs are rounded, and so is the posted price.
 MATCH_USD_PER_KW_MONTH = 0.015
@@ -35,7 +35,7 @@ def backtest(*, store: PathLike | None = None) -> pd.DataFrame:
     `outcome` is match (within 1.5 cents), differs, derived_input (solved from the postings, so no evidence),
     or lacks_inputs. Postings that the store has imported are tested too.
     """
-    postings = held_postings(Store.open(store_path(store), missing_ok=store is None))
+    postings = held_postings(open_store(store_path(store), missing_ok=store is None))
     rows = [*_draft_rows(), *(row for posting in postings for row in _posting_rows(posting))]
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"computed": float, "difference": float})
 

@@ -20,9 +20,9 @@ from capcurve.model.wsr import WsrResult, winter_to_summer_ratio
 from capcurve.rules.book import RuleBook
 from capcurve.rules.read_options import ReadOptions
 from capcurve.rules.resets import covered_years
-from capcurve.runs.inputs.screening import icap_warnings
 from capcurve.sources.factors import read_factor_files
 from capcurve.sources.file_tables import CalculatorFiles
+from capcurve.update.inputs.screening import icap_warnings
 
 
 def curve(inputs: PathLike | Mapping[str, Any]) -> Curve:

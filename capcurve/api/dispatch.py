@@ -24,12 +24,12 @@ from capcurve.rules.book import RuleBook, Rules, rule_substitutions
 from capcurve.rules.read_options import ReadOptions
 from capcurve.rules.resets import covered_years
 from capcurve.rules.scenario import GapPolicy, require_known_fills
-from capcurve.runs.inputs.prices import HourlyPrices
-from capcurve.runs.inputs.screening import price_warnings
-from capcurve.runs.plan import LoeAfPlan, PricePlan, declared_plant, loe_af_plan, plant_from_rules, price_plan
 from capcurve.sources.factors import read_factor_files
 from capcurve.sources.file_tables import CalculatorFiles, FileTables, Input, hourly_rows
 from capcurve.sources.frames import FrameFile, frame_file
+from capcurve.update.inputs.prices import HourlyPrices
+from capcurve.update.inputs.screening import price_warnings
+from capcurve.update.plan import LoeAfPlan, PricePlan, declared_plant, loe_af_plan, plant_from_rules, price_plan
 
 _FLAGS = {
     "day_ahead": "--day-ahead",

@@ -17,13 +17,13 @@ from capcurve.ingest.diagnosis import Checked, tried
 from capcurve.ingest.pulls import last_months
 from capcurve.ingest.readiness import obstacles, series_needed
 from capcurve.model.calendar import CapabilityYear
-from capcurve.runs.request import coming_year, today
 from capcurve.sources.addresses import load_addresses, without_secrets
-from capcurve.store.reader import Store, store_path
+from capcurve.store.opening import open_store, store_path
+from capcurve.update.request import coming_year, today
 
 log = logging.getLogger(__name__)
 
-_LIBRARIES = ("capcurve", "prefect", "great-expectations", "duckdb", "pandas", "pyarrow", "httpx", "certifi")
+_LIBRARIES = ("capcurve", "prefect", "great-expectations", "duckdb", "pandas", "pyarrow", "httpx", "truststore")
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _checks(year: CapabilityYear, scenario: PathLike | None, root: Path) -> Iter
         return
     yield Checked("settings", "ok", diagnosis.describe_settings())
     if scenario and store.status == "ok":
-        found = obstacles(year, scenario, None, Store.open(root, missing_ok=True))
+        found = obstacles(year, scenario, None, open_store(root, missing_ok=True))
         yield from (Checked("scenario", "warning", obstacle) for obstacle in found)
         yield from [] if found else [Checked("scenario", "ok", f"It has what the update of {year} needs.")]
     yield (certificates := tried("certificates", lambda: diagnosis.describe_certificates(addresses.http)))

@@ -13,14 +13,14 @@ import pandas as pd
 from capcurve.api.common import as_date, warn
 from capcurve.config import PathLike
 from capcurve.errors import InputError
+from capcurve.forecast.request import EstimateRequest, ForecastRequest, PreviewRequest
 from capcurve.model.brief import brief
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.places import parse_locality
 from capcurve.results import Forecast
 from capcurve.rules.resets import covered_years
-from capcurve.runs.forecast.request import EstimateRequest, ForecastRequest, PreviewRequest
-from capcurve.runs.request import Request, coming_year, today
-from capcurve.store.reader import Store, store_path
+from capcurve.store.opening import open_store, store_path
+from capcurve.update.request import Request, coming_year, today
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -40,7 +40,7 @@ class StoredForecast:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of its tables, such as `forecast_curves`. docs/tables.md lists them."""
-        return Store.open(self.store).study_table(self.result.id, name)
+        return open_store(self.store).result_table(self.result.id, name)
 
 
 def forecast(
@@ -95,7 +95,7 @@ def _run(
         flow: Callable[..., str] = flows.forecast if request.kind == "forecast" else flows.preview
         file = str(scenario) if scenario else None
         study_id = flow(str(root), *asked, file, request.localities, request.paths, request.seed)
-    opened = Store.open(root)
+    opened = open_store(root)
     return StoredForecast(opened.forecast(study_id), root, root / opened.catalog.studies[study_id].folder)
 
 
@@ -112,15 +112,15 @@ def estimate_loe_af(
     `supply_ratios` has, by locality, the window's summer ICAP over the requirement. By default it comes from the
     store's available ICAP. The default `year` is the latest whose window the store's load covers.
     """
-    from capcurve.runs.forecast.factors import estimate_factors
+    from capcurve.forecast.factors import estimate_factors
 
-    opened = Store.open(store_path(store))
-    held = opened.catalog.tables.get("load_hourly", {}).keys() & opened.catalog.tables.get("lbmp_hourly", {}).keys()
+    opened = open_store(store_path(store))
+    held = set(opened.parts("load_hourly")) & set(opened.parts("lbmp_hourly"))
     covered = [each for each in covered_years() if held >= set(each.window().month_names())]
     request = Request(year or str(max(covered, default=min(coming_year(), covered_years()[-1]))), scenario, localities)
     ratios = {parse_locality(name): ratio for name, ratio in (supply_ratios or {}).items()}
     if unasked := ratios.keys() - set(request.localities):
         raise InputError(f"A supply ratio is given for {min(unasked)}, which is not among the localities. Add it.")
-    factors, notes = opened.steadily(lambda now: estimate_factors(now, request, ratios))
+    factors, notes = estimate_factors(opened, request, ratios)
     warn([*notes, f"These are estimates from a price model fitted on {request.window}, not from simulations."])
     return factors

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from capcurve.config import PathLike, write_files
 from capcurve.errors import InputError
+from capcurve.market.history import History, market_history
+from capcurve.market.stores import absent_store, store_if_any
 from capcurve.model.places import LOCALITIES, parse_localities
-from capcurve.runs.market.history import History, market_history
-from capcurve.runs.market.stores import absent_store, store_if_any
 
 
 def history(
@@ -21,7 +21,7 @@ def history(
     `html` names a file for one offline page with charts.
     """
     wanted, held = parse_localities(localities) or LOCALITIES, store_if_any(store)
-    found = held.steadily(lambda now: market_history(now, wanted)) if held else market_history(None, wanted)
+    found = market_history(held, wanted)
     found = replace(found, warnings=[*absent_store(store), *found.warnings])
     if html is None:
         return found

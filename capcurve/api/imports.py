@@ -8,8 +8,7 @@ from capcurve.ingest.imports import Intake, import_inputs, try_inputs
 from capcurve.rules.read_options import InputFile, ReadOptions
 from capcurve.sources.files import require_kind
 from capcurve.sources.frames import FrameFile
-from capcurve.store.reader import store_path
-from capcurve.store.writer import writing
+from capcurve.store.opening import store_path, writing
 
 
 def import_files(
@@ -38,6 +37,4 @@ def import_files(
     if dry_run:
         return try_inputs(inputs, frames)
     with writing(store_path(store)) as writer:
-        intake = import_inputs(writer, inputs, synthetic=synthetic, frames=frames, log_readings=False)
-        writer.commit()
-    return intake
+        return import_inputs(writer, inputs, synthetic=synthetic, frames=frames)

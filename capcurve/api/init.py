@@ -9,10 +9,10 @@ from pathlib import Path
 from capcurve.api.rules import list_rules
 from capcurve.config import PathLike, write_new_files
 from capcurve.model.brief import brief
-from capcurve.runs.decisions import decisions
-from capcurve.runs.request import Request
-from capcurve.runs.starter import SCENARIO_FILE, starter_files
-from capcurve.store.reader import Store, store_path
+from capcurve.store.opening import open_store, store_path
+from capcurve.update.decisions import decisions
+from capcurve.update.request import Request
+from capcurve.update.starter import SCENARIO_FILE, starter_files
 
 
 @brief
@@ -42,7 +42,7 @@ def init(
     request, supply = Request(year, None, localities), list_rules(year, localities=localities).to_supply
     target = Path(folder or request.year.folder_name)
     stand_ins = dict(supply.loc[~supply["required"].astype(bool), ["key", "without_it"]].to_numpy())
-    decided = decisions(request, stand_ins, Store.open(store_path(store), missing_ok=True))
+    decided = decisions(request, stand_ins, open_store(store_path(store), missing_ok=True))
     files = starter_files(request, decided)
     write_new_files(target, {name: text.encode() for name, text in files.items()})
     return Started(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -13,21 +12,20 @@ from capcurve.api.common import as_date, warn
 from capcurve.config import PathLike
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
-from capcurve.store.format_1 import lost_sources, lost_stand_ins
-from capcurve.store.reader import PublishedSet, Store, store_path
+from capcurve.store.opening import open_store, store_path
+from capcurve.store.reader import PublishedSet
 
 if TYPE_CHECKING:
     from capcurve.ingest.status import Status
-    from capcurve.runs.verify import Verification
+    from capcurve.update.verify import Verification
 
 
 def show(year_or_id: str | None = None, *, on: date | str | None = None, store: PathLike | None = None) -> PublishedSet:
     """A year's official set, a set by its id, or the set in effect `on` a day. By default, the latest year's."""
-    opened, day = Store.open(store_path(store)), as_date(on, "The day")
+    opened, day = open_store(store_path(store)), as_date(on, "The day")
     if day and year_or_id and CapabilityYear.parse(year_or_id) != CapabilityYear.containing(day):
         raise InputError(f"{day} is not in {year_or_id}. Give the day alone.")
     found = opened.in_effect(day) if day else opened.find(year_or_id)
-    found = replace(found, notices=(*found.notices, *lost_stand_ins(lost_sources(opened, found.parameters.id))))
     warn(notice.detail for notice in found.notices)
     return found
 
@@ -48,16 +46,16 @@ def status(
 ) -> Status:
     """What the store holds by table and month and, for `year`, what an update would still lack."""
     from capcurve.ingest.status import store_status
-    from capcurve.runs.request import Request
+    from capcurve.update.request import Request
 
     request = Request(year, scenario, localities) if year else None
-    return Store.open(store_path(store), missing_ok=True).steadily(lambda now: store_status(now, request))
+    return store_status(open_store(store_path(store), missing_ok=True), request)
 
 
 def verify(year_or_id: str | None = None, *, store: PathLike | None = None) -> Verification:
     """Check that every file and set is intact, and whether this version reproduces one set, or all."""
-    from capcurve.runs.verify import verify_store
+    from capcurve.update.verify import verify_store
 
-    opened = Store.open(store_path(store))
+    opened = open_store(store_path(store))
     set_ids = [opened.find_id(year_or_id)] if year_or_id else list(opened.catalog.sets)
-    return opened.steadily(lambda now: verify_store(now, set_ids))
+    return verify_store(opened, set_ids)

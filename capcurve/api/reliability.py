@@ -18,13 +18,13 @@ from capcurve.model.reliability.indices import ENOUGH_EVENTS, INDICES, Estimate,
 from capcurve.model.reliability.mri import all_resources, impacts, mri_table
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.system import availability
+from capcurve.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on
 from capcurve.rules.read_options import ReadOptions
-from capcurve.runs.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on
 from capcurve.sources.system.folder import PRICING_FILE, read_system
 
 if TYPE_CHECKING:
+    from capcurve.reliability.build import BuiltSystem
     from capcurve.report.clmp import CapacityPrices
-    from capcurve.runs.reliability.build import BuiltSystem
 
 _SAMPLES, _MOST_SAMPLES = 10_000, 1_000_000
 _PRICING_SAMPLES = {"focused": 5_000, "plain": 20_000}
@@ -143,8 +143,8 @@ def clmp(
     from capcurve.api.runs import DEMO_STORE
     from capcurve.checks.gate import load_great_expectations
     from capcurve.flows.runtime import prefect_session
-    from capcurve.runs.clmp.study import ClmpRequest
-    from capcurve.store.reader import store_path
+    from capcurve.reliability.clmp.study import ClmpRequest
+    from capcurve.store.opening import store_path
 
     samples = _PRICING_SAMPLES.get(sampling, _SAMPLES) if samples is None else samples
     require_sampling(samples, seed, sampling)
@@ -181,7 +181,7 @@ def build_system(
     and `limits` the limits between zones. `assumptions` stands in for data/system_assumptions.toml. `shapes` is a
     table of hourly wind, solar or other output, for one year or several, in place of the assumed shapes.
     """
-    from capcurve.runs.reliability.build import Sources, build
+    from capcurve.reliability.build import Sources, build
 
     notes: list[str] = []
     own = Path(assumptions) if assumptions else None

@@ -13,9 +13,9 @@ from capcurve.model.dispatch.plants import PLANT_KINDS
 from capcurve.rules.book import RuleBook, used_rule
 from capcurve.rules.keys import known_keys
 from capcurve.rules.resets import Rule
-from capcurve.runs.inputs.last_year import COLLAR_SKIPPED
-from capcurve.runs.plan import CollarPlan
-from capcurve.runs.request import Request
+from capcurve.update.inputs.last_year import COLLAR_SKIPPED
+from capcurve.update.plan import CollarPlan
+from capcurve.update.request import Request
 
 
 @brief

@@ -18,18 +18,19 @@ from capcurve.flows.runtime import on_cluster, prefect_session
 from capcurve.ingest.imports import Intake
 from capcurve.model.calendar import CapabilityYear, month_window
 from capcurve.rules.resets import covered_years, load_reset
-from capcurve.runs.request import Request, coming_year
-from capcurve.runs.sweep.variants import plan_variants
-from capcurve.runs.years import RANGE_MARK, YearOutcome, plan_years, refuse_dated_range
 from capcurve.sources.addresses import is_url, load_addresses, require_pull_allowed
 from capcurve.sources.files import require_kind
 from capcurve.sources.nyiso.folder import datasets_for
+from capcurve.store.opening import open_store, store_path
 from capcurve.store.publish import require_replaceable
-from capcurve.store.reader import PublishedSet, Store, store_path
+from capcurve.store.reader import PublishedSet
 from capcurve.synthetic.files import SCENARIO_FILE, write_sample
+from capcurve.update.request import Request, coming_year
+from capcurve.update.sweep.variants import plan_variants
+from capcurve.update.years import RANGE_MARK, YearOutcome, plan_years, refuse_dated_range
 
 if TYPE_CHECKING:
-    from capcurve.runs.sweep.study import Sweep
+    from capcurve.update.sweep.study import Sweep
 
 log = logging.getLogger(__name__)
 
@@ -69,14 +70,14 @@ def update(
             draft=draft,
             store=store,
         )
-        return Store.open(store_path(store)).find(last.set_id)
+        return open_store(store_path(store)).find(last.set_id)
     root, effective = store_path(store), as_date(effective, "The effective date")
     origin = source_of(source)
     # The flow checks all this too, but only after its server has started.
     request = Request(year, scenario, localities, draft=draft)
     require_runnable(request, root)
     if replace_from := request.replacement_date(replace, effective):
-        require_replaceable(Store.open(root, missing_ok=True), request.year, request.localities, replace_from)
+        require_replaceable(open_store(root, missing_ok=True), request.year, request.localities, replace_from)
     _require_reachable(origin or source_of(request.scenario.source), scheduler)
 
     with prefect_session(meanwhile=lambda: load_flow("update")):
@@ -93,7 +94,7 @@ def update(
             effective=effective,
             draft=draft,
         )
-    return Store.open(root).published(set_id)
+    return open_store(root).published(set_id)
 
 
 def update_years(
@@ -198,7 +199,7 @@ def _require_files(request: Request, root: Path) -> None:
 def _require_store(root: Path) -> None:
     if root.is_file():
         raise InputError(f"The store {root} is a file. Name a folder.")
-    Store.open(root, missing_ok=True)
+    open_store(root, missing_ok=True)
 
 
 def _require_reachable(source: str | None, scheduler: str | None) -> None:
@@ -239,7 +240,7 @@ def sample(folder: PathLike, *, year: str | None = None, seed: int = 1) -> Path:
 def demo(*, year: str | None = None, seed: int = 1, store: PathLike | None = None) -> PublishedSet:
     """`sample`, then `update`, in a store of its own."""
     root, chosen = store_path(store, DEMO_STORE), _sample_year(year)
-    if Store.open(root, missing_ok=True).catalog.kind == "real":
+    if open_store(root, missing_ok=True).catalog.kind == "real":
         raise InputError(
             f"The store {root} holds real data, and the demo's is synthetic. Use another store with --store."
         )

@@ -10,9 +10,9 @@ from capcurve.config import PathLike
 from capcurve.flows.runtime import lasting_server
 from capcurve.ingest.readiness import folders_to_add, obstacles
 from capcurve.rules.scenario import load_scenario
-from capcurve.runs.request import coming_year, today
 from capcurve.sources.addresses import shown
-from capcurve.store.reader import Store, store_path
+from capcurve.store.opening import open_store, store_path
+from capcurve.update.request import coming_year, today
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ def serve(
     root, origin = store_path(store), source_of(source)
     load_scenario(scenario)
     year = coming_year()
-    found = obstacles(year, scenario, origin, Store.open(root, missing_ok=True))
+    found = obstacles(year, scenario, origin, open_store(root, missing_ok=True))
     # Only warnings: the monthly pull is worth running meanwhile, and each run reads the scenario again.
     for obstacle in found:
         log.warning("Before the update of %s: %s", year, obstacle)
@@ -37,9 +37,12 @@ def serve(
     for lack in folders_to_add(today(), origin):
         log.warning("%s", lack)
     with lasting_server(root / ".prefect", port) as url:
-        from capcurve.flows.deployments import deployments, run_forever
+        from prefect import serve as serve_deployments
+
+        from capcurve.flows.deployments import deployments
 
         offered = deployments(str(root), str(Path(scenario).absolute()) if scenario else None, origin)
         log.info("Serving on %s: %s. Stop with Ctrl-C.", shown(url), ", ".join(each.full_name for each in offered))
         log.info("For `prefect deployment run`, set PREFECT_API_URL to that address.")
-        run_forever(offered, url, root)
+        # One run at a time. The schedules stay active, so that a run that falls due meanwhile starts on return.
+        serve_deployments(*offered, limit=1, pause_on_shutdown=False, print_starting_message=False)

@@ -8,14 +8,14 @@ from typing import Any
 
 from capcurve.api.common import warn
 from capcurve.config import PathLike, read_bytes
+from capcurve.market.auction_file import GivenAuction
+from capcurve.market.changes import parse_changes
+from capcurve.market.outcome import SpotResult
+from capcurve.market.spot import Question, run_spot
+from capcurve.market.stores import absent_store, store_if_any
 from capcurve.model.auction import OFFER_COLUMNS
 from capcurve.rules.read_options import ReadOptions
 from capcurve.rules.scenario import load_scenario
-from capcurve.runs.market.auction_file import GivenAuction
-from capcurve.runs.market.changes import parse_changes
-from capcurve.runs.market.outcome import SpotResult
-from capcurve.runs.market.spot import Question, run_spot
-from capcurve.runs.market.stores import absent_store, store_if_any
 from capcurve.sources.parse.layout import open_table
 from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.tables.capacity import UCAP, read_offers
@@ -33,7 +33,6 @@ def spot(
     observed: Mapping[str, float] | Mapping[str, Mapping[str, float]] | None = None,
     observed_in: str | None = None,
     offers: PathLike | None = None,
-    changes_mw: Mapping[str, float] | None = None,
     changes: str | Sequence[str] = (),
     parameter_set: str | None = None,
     preview: str | None = None,
@@ -49,8 +48,8 @@ def spot(
     held for the year or the `month`. `observed_in` names another year that they are from. Or `auction`, a TOML file
     like data/examples/spot.toml or its keys, gives one month's requirements and supply.
 
-    The curves are NYISO's, unless `parameter_set` or `preview` names others in the store. `changes_mw`, such as
-    {"NYC": -500}, adds or removes UCAP; `changes`, such as "NYC=400:storage_4h", may be in ICAP. All add up.
+    The curves are NYISO's, unless `parameter_set` or `preview` names others in the store. `changes` add or
+    remove supply: UCAP as in "NYC=-500", or ICAP as in "NYC=400:storage_4h". All add up.
     `factors` is a file of estimated accreditation factors. An imported figure that no real year could have raises
     `ValidationFailed`, unless an [[accept]] in the file `accept`, such as a scenario, covers it.
     """
@@ -59,7 +58,6 @@ def spot(
         return open_table(str(file), read_bytes(Path(file)), options or ReadOptions(), [anchor]) if file else None
 
     offered, estimated = opened(offers, UCAP), opened(factors, LOCALITY)
-    in_ucap = [f"{name}={mw}" for name, mw in (changes_mw or {}).items()]
     question = Question(
         auction=None if auction is None else GivenAuction.read(auction),
         year=year,
@@ -70,7 +68,7 @@ def spot(
         parameter_set=parameter_set,
         preview=preview,
         champlain_hudson=champlain_hudson,
-        changes=parse_changes([*in_ucap, *([changes] if isinstance(changes, str) else changes)]),
+        changes=parse_changes([changes] if isinstance(changes, str) else list(changes)),
         offers=read_offers(offered)[OFFER_COLUMNS] if offered else None,
         estimates=factor_rows(estimated) if estimated else None,
         accepts=load_scenario(accept).accepts,
@@ -78,4 +76,4 @@ def spot(
     warn(text for table in (offered, estimated) if table for text in table.notes)
     held = store_if_any(store, needed=bool(parameter_set or preview))
     warn(each.detail for each in absent_store(store))
-    return held.steadily(lambda now: run_spot(question, now)) if held else run_spot(question, None)
+    return run_spot(question, held)

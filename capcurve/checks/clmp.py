@@ -9,7 +9,7 @@ import pandas as pd
 from capcurve.checks.check import Check, Severity, Suite, between
 from capcurve.model.clmp.equalize import MOST_MISS
 from capcurve.model.clmp.terms import Terms
-from capcurve.model.curve import MONTHS_PER_SEASON
+from capcurve.model.formulas import MONTHS_PER_SEASON
 from capcurve.model.reliability.system import System, availability, ucap_mw
 
 

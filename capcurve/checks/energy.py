@@ -84,7 +84,7 @@ def between_markets(day_ahead: Prices, real_time: Prices, zone: str) -> Iterator
     rough = [daily.mean(np.abs(np.diff(each.varies, 2, axis=1)), 16) for each in (day_ahead, real_time)]
     yield measure("markets_swapped", around(rough[0] / positive(rough[1]), 15))
 
-    ahead, spot = (_tamed(each.varies) for each in (day_ahead, real_time))
+    ahead, spot = (_damped(each.varies) for each in (day_ahead, real_time))
     yield measure("markets_unrelated", 1 - daily.correlation(ahead, spot, 121))
     errors = [
         mean_around(daily.mean(np.abs(ahead - daily.moved(spot.ravel(), lag).reshape(spot.shape))), 29)
@@ -93,7 +93,7 @@ def between_markets(day_ahead: Prices, real_time: Prices, zone: str) -> Iterator
     yield measure("markets_out_of_step", errors[0] / positive(np.min(errors[1:], axis=0)))
 
 
-def _tamed(prices: Floats) -> Floats:
+def _damped(prices: Floats) -> Floats:
     """Like a logarithm, but for prices near or below zero, and with spikes cut off."""
     scaled = np.arcsinh(prices / 20)
     middle = daily.quantile(scaled, 0.5)[:, None]

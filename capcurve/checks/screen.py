@@ -238,5 +238,9 @@ def _screen(table: str, measures: Sequence[Measure], by_code: Mapping[str, Limit
     return Screen(table, "", rows, _CHECKS, measures)
 
 
+def advisory(measures: Iterable[Measure]) -> tuple[Measure, ...]:
+    return tuple(replace(measure, advisory=True) for measure in measures)
+
+
 def judge(measures: Iterable[Measure]) -> list[Finding]:
     return [finding for screen in screens(measures) for finding in screen.judge()]

@@ -23,10 +23,10 @@ def short_path(path: Path) -> str:
 
 def print_set(context: typer.Context, published: PublishedSet, *, next_steps: bool = False) -> None:
     from capcurve.report import terminal
+    from capcurve.store.opening import open_store
     from capcurve.store.postings import postings_of
-    from capcurve.store.reader import Store
 
-    opened = Store.open(published.store)
+    opened = open_store(published.store)
     store = f"--store {short_path(published.store)}"
     year = published.parameters.capability_year if published.role == "official" else published.parameters.id
     where = [
@@ -145,7 +145,7 @@ def verify(
         f"Set {s.set_id}: {text}." for s in found.sets if s.version != found.version for text in s.differences[:3]
     ]
     parts = [
-        f"Files checked: {found.files_checked:,}. Sets recomputed: {', '.join(found.sets_recomputed) or 'none'}.",
+        f"Files checked: {found.files_checked:,}.",
         table(["Set", "Made by", "Intact", f"Reproduced by {found.version}"], rows) if rows else "",
         bullets(
             "This version computes these otherwise. The stored figures stand; --json lists every difference.", others

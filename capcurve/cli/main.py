@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
@@ -19,7 +18,7 @@ from capcurve.cli import (
     imports,
     lookups,
     market,
-    mending,
+    recovery,
     reliability,
     runs,
     serve,
@@ -52,9 +51,9 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "forecast": forecast.forecast,
     },
     "Ways back": {
-        "undo": mending.undo,
-        "withdraw": mending.withdraw,
-        "repair": mending.repair,
+        "undo": recovery.undo,
+        "withdraw": recovery.withdraw,
+        "repair": recovery.repair,
     },
     "Look-ups": {
         "show": lookups.show,
@@ -117,9 +116,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Windows redirects output in a code page, where a "?" could stand for a minus sign.
             stream.reconfigure(errors="backslashreplace")
-    if "pyarrow" not in sys.modules and sys.platform == "linux":
-        # Arrow's own allocator keeps what numpy could use next, which adds hundreds of megabytes to an update.
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     show_progress()
     try:
         app(arguments, prog_name="capcurve")

@@ -14,7 +14,7 @@ from capcurve.cli.output import emit, say
 from capcurve.report.text import bullets, sections, table
 
 if TYPE_CHECKING:
-    from capcurve.runs.years import YearOutcome
+    from capcurve.update.years import YearOutcome
 
 SampleYear = Annotated[str | None, typer.Option("--year", help="A capability year. Default: the coming one.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same data.")]
@@ -58,7 +58,7 @@ def update(
     as_json: o.Json = False,
 ) -> None:
     """Pull what is missing, compute, validate and publish the curves of a year, or of a range of years."""
-    from capcurve.runs.years import RANGE_MARK, YearsFailed, refuse_dated_range
+    from capcurve.update.years import RANGE_MARK, YearsFailed, refuse_dated_range
 
     settings: dict[str, Any] = {"scenario": scenario, "localities": localities, "source": source, "offline": offline}
     settings |= {"scheduler": scheduler, "replace": replace, "draft": draft, "store": o.store_of(context, store)}
@@ -75,9 +75,9 @@ def update(
 
 def _print_years(context: typer.Context, outcomes: list[YearOutcome], store: str | None) -> None:
     from capcurve.model.places import LOCALITIES
-    from capcurve.store.reader import Store, store_path
+    from capcurve.store.opening import open_store, store_path
 
-    opened = Store.open(store_path(store))
+    opened = open_store(store_path(store))
     sets = {each.capability_year: opened.published(each.set_id) for each in outcomes if each.set_id}
     names = [name for name in LOCALITIES if any(name in each.parameters.localities for each in sets.values())]
     rows = []

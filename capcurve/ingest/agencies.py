@@ -11,11 +11,11 @@ from capcurve.ingest.imports import ReadFile
 from capcurve.ingest.pulls import DownloadResult, PullJob, reader
 from capcurve.model.calendar import CapabilityYear
 from capcurve.rules.read_options import ReadOptions
-from capcurve.runs.request import today
 from capcurve.sources.addresses import Addresses, Agencies, filled, shown, without_secrets
 from capcurve.sources.http import Downloader, Refused, Unavailable
 from capcurve.sources.nyiso.folder import FUEL_SERIES
 from capcurve.sources.tables.indices import BlsRefusal
+from capcurve.update.request import today
 
 BLS_YEARS_PER_REQUEST = 10
 # A QCEW series id has the industry's code after the prefix, the area, and one digit each for datum, size and owner.

@@ -24,7 +24,7 @@ from capcurve.sources.addresses import Addresses, HttpSettings, offline_by_setti
 from capcurve.sources.http import Downloader, Unavailable
 from capcurve.sources.nyiso.datasets import DATASETS
 from capcurve.sources.nyiso.folder import ICAP_REPORTS
-from capcurve.store.reader import Store
+from capcurve.store.opening import open_store
 
 _LONGEST_WAIT_SECONDS = 30
 # Within a store, in characters: that of a raw file that `repair` has set aside.
@@ -53,7 +53,7 @@ def tried(name: str, attempt: Callable[[], str]) -> Checked:
 
 def check_store(root: Path) -> Checked:
     try:
-        catalog = Store.open(root, missing_ok=True).catalog
+        store = open_store(root, missing_ok=True)
         nearest = next(folder for folder in (root, *root.parents) if folder.exists())
         with tempfile.TemporaryDirectory(dir=nearest, prefix=".capcurve-", ignore_cleanup_errors=True) as trial:
             name = "x" * (_LONGEST_PATH - len(f"/{Path(trial).name}/"))
@@ -66,12 +66,10 @@ def check_store(root: Path) -> Checked:
     if not fits:
         need = f"The store's files add up to {_LONGEST_PATH} characters, and Windows allows 260 in all"
         return Checked("store", "failed", f"{root} is too long a path. {need}. Name a shorter one with --store.", 2)
-    paths = [
-        *(source.raw_path for source in catalog.sources.values()),
-        *(file.path for parts in catalog.tables.values() for file in parts.values()),
-        *(file.path for entry in catalog.sets.values() for file in entry.files.values()),
-    ]
-    if lost := sum(not (root / path).is_file() for path in set(paths)):
+    catalog = store.catalog
+    if lost := sum(
+        file.path not in store.unsaved and not (root / file.path).is_file() for file in catalog.recorded_files()
+    ):
         return Checked("store", "failed", f"{root} has lost {lost:,} of its files. Run `capcurve verify`.", 2)
     held = f"{catalog.kind} data (files: {len(catalog.sources):,}, sets: {len(catalog.sets):,})"
     return Checked("store", "ok", f"{root} can be written, and holds {held if catalog.kind else 'nothing yet'}.")
@@ -114,9 +112,9 @@ def _has_proxy_script() -> bool:
 
 
 def describe_certificates(settings: HttpSettings) -> str:
-    count = network.certificates(settings).cert_store_stats()["x509"]
-    origins = ", ".join(["the system", "certifi", *network.own_certificate_files(settings)])
-    return f"{count} are trusted, from {origins} ({ssl.OPENSSL_VERSION})."
+    network.certificates(settings)
+    origins = " and ".join(["the system's own", *network.own_certificate_files(settings)])
+    return f"Those that are trusted: {origins} ({ssl.OPENSSL_VERSION})."
 
 
 def check_sources(addresses: Addresses, day: date, needed: Mapping[str, Collection[date]]) -> Iterator[Checked]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import chain
@@ -17,14 +18,15 @@ from capcurve.ingest.imports import ReadFile
 from capcurve.model.calendar import Window, clock_time, month_window
 from capcurve.model.places import LOCALITIES
 from capcurve.rules.read_options import ReadOptions
-from capcurve.runs.inputs.provenance import Provenance
 from capcurve.sources.addresses import Addresses, shown
 from capcurve.sources.files import read_file
 from capcurve.sources.nyiso import folder
 from capcurve.sources.nyiso.datasets import DATASETS
 from capcurve.sources.nyiso.folder import FUEL_SERIES, ICAP_REPORTS, INDICES, SITE_DATASETS
-from capcurve.store.raw import describe_source
+from capcurve.store.raw import as_text, describe_source, taken_before
 from capcurve.store.reader import Store
+from capcurve.store.tables import is_intact
+from capcurve.update.inputs.provenance import Provenance
 
 
 @dataclass(frozen=True)
@@ -59,25 +61,29 @@ class PullPlan:
     absent: dict[str, list[str]] = field(default_factory=dict)
 
 
-def fingerprint(path: Path) -> str:
-    return f"{path.stat().st_size} bytes, modified {path.stat().st_mtime_ns}"
+def _options(dataset: str, addresses: Addresses) -> ReadOptions:
+    return ReadOptions(labels=addresses.icap.labels if dataset == ICAP_REPORTS else {})
 
 
 def plan_folder_pull(
-    store: Store, source: Path, datasets: Sequence[str], months: Sequence[str], refresh: bool
+    store: Store, source: Path, datasets: Sequence[str], months: Sequence[str], addresses: Addresses
 ) -> PullPlan:
-    """A file whose size and time are as last seen is not opened, unless `refresh`."""
+    """Only the files whose content the store has never taken in are read."""
     found = {dataset: folder.files_by_month(source, dataset) for dataset in datasets}
     plan = PullPlan(absent={dataset: [m for m in months if m not in found[dataset]] for dataset in datasets})
 
-    def is_new(path: Path) -> bool:
-        seen = store.catalog.sightings.get(str(path.absolute()))
-        return refresh or seen is None or seen.fingerprint != fingerprint(path)
+    def is_held(path: Path, dataset: str) -> bool:
+        with suppress(InputError):
+            file = describe_source(folder.kind_of(dataset), path, read_bytes(path), _options(dataset, addresses))
+            held = taken_before(store.catalog, file)
+            # One that was undone, or whose copy is lost, is read so that the pull says so.
+            return bool(held and held.source_id not in store.catalog.undone and is_intact(store.root, held.raw_file))
+        return False
 
     for month in months:
         for dataset in datasets:
             files = found[dataset].get(month, [])
-            new = tuple(filter(is_new, files))
+            new = tuple(path for path in files if not is_held(path, dataset))
             plan.already_held += len(files) - len(new)
             plan.jobs += [PullJob(dataset, month, new)] if new else []
     return plan
@@ -85,14 +91,13 @@ def plan_folder_pull(
 
 def read_job(job: PullJob, addresses: Addresses, *, synthetic: bool) -> DownloadResult:
     """A bad file is noted, so that it does not hold up the good ones."""
-    download, kind = DownloadResult(), folder.kind_of(job.dataset)
-    options = ReadOptions(labels=addresses.icap.labels if job.dataset == ICAP_REPORTS else {})
+    download, kind, options = DownloadResult(), folder.kind_of(job.dataset), _options(job.dataset, addresses)
     for path in job.files:
         try:
-            before, data = fingerprint(path), read_bytes(path)
+            data = read_bytes(path)
             source = describe_source(kind, path, data, options, synthetic=synthetic)
-            download.files.append(ReadFile(source, data, read_file(kind, str(path), data, options), before))
-        except (InputError, OSError) as error:
+            download.files.append(ReadFile(source, data, read_file(kind, as_text(path), data, options)))
+        except InputError as error:
             download.bad_files.append(str(error))
     return download
 
@@ -103,7 +108,7 @@ def reader(kind: str, url: str, options: ReadOptions, name: str = "") -> Callabl
 
     def read(data: bytes) -> ReadFile:
         source = describe_source(kind, Path(name), data, options, origin=shown(url))
-        return ReadFile(source, data, read_file(kind, name, data, options), source.sha256)
+        return ReadFile(source, data, read_file(kind, name, data, options))
 
     return read
 
@@ -113,12 +118,11 @@ def plan_remote_pull(store: Store, wanted: Mapping[str, pd.DatetimeIndex], today
     plan = PullPlan(absent={dataset: [] for dataset in wanted})
     reported = store.read("available_icap")["month"].dt.strftime("%Y-%m").value_counts()
     for dataset, days in wanted.items():
-        lacking: dict[str, tuple[date, ...]] = {}
+        held, lacking = store.catalog.whole_days(dataset), dict[str, tuple[date, ...]]()
         days = days[days < pd.Timestamp(today)].unique().sort_values()
         for month, in_month in pd.Series(days.date).groupby(days.strftime("%Y-%m")):
-            held = store.catalog.whole_days(dataset, month)
             if dataset == ICAP_REPORTS and reported.get(month) == len(LOCALITIES):
-                held = set(in_month)
+                held |= set(in_month)
             if missing := tuple(day for day in in_month if refresh or day not in held):
                 lacking[month] = missing
             else:

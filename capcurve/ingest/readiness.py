@@ -10,13 +10,16 @@ from capcurve.config import PathLike, read_bytes
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
 from capcurve.rules.resets import covered_years
-from capcurve.runs.inputs.indices import index_periods
-from capcurve.runs.request import Request
+from capcurve.rules.scenario import mentions_confidential
 from capcurve.sources.addresses import load_addresses, offline_by_setting
 from capcurve.sources.files import read_file
 from capcurve.sources.nyiso.folder import ICAP_REPORTS
+from capcurve.store.confidential import confidential_kinds
 from capcurve.store.reader import Store
+from capcurve.update.inputs.indices import index_periods
+from capcurve.update.request import Request
 
+_WITHHELD = "{} cannot be read. The reason may quote something confidential: `capcurve update` gives it."
 _NOTICE = timedelta(days=62)
 
 
@@ -25,17 +28,19 @@ def obstacles(year: CapabilityYear, scenario: PathLike | None, source: str | Non
     try:
         request = Request(str(year), scenario)
     except InputError as error:
-        return [str(error)]
+        return [_WITHHELD.format("The scenario") if mentions_confidential(scenario) else str(error)]
     found, own = [], request.scenario
     try:
         request.require_complete()
     except InputError as error:
         found.append(f"{error}\n`capcurve init {year}` writes a scenario that explains each.")
-    for item in own.inputs:
+    for number, item in enumerate(own.inputs, 1):
         try:
             read_file(item.kind, item.path, read_bytes(Path(item.path)), item.options)
         except InputError as error:
-            found.append(str(error))
+            # An unmarked file may be a newer download of a series that is marked.
+            is_secret = item.confidential or item.kind in confidential_kinds(store.catalog, store.catalog.sources)
+            found.append(_WITHHELD.format(f"The scenario's input {number} ({item.kind})") if is_secret else str(error))
     if own.what_if:
         found.append("The scenario is a what-if, so its set would never be official. Remove `what_if` from it.")
     if own.name and re.fullmatch(r"\d{4}/\d\d", own.name) and own.name != str(year):

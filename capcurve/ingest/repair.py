@@ -2,35 +2,34 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
 
-from capcurve.contracts import contract
+from capcurve.contracts import contract, contracts
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
 from capcurve.report import forecast
 from capcurve.report.content import SetContent, Standing
 from capcurve.report.files import readable_files
 from capcurve.results import FORECAST_FILE, PARAMETERS_FILE, PLAN_FILE
-from capcurve.runs.baseline import last_years_curves
-from capcurve.runs.request import today
-from capcurve.store import database
-from capcurve.store.atomic import SET_ASIDE_FOLDER, set_aside, sha256, write_atomically
-from capcurve.store.catalog import CATALOG_FILE, DamagedCatalog, SetEntry, StoredFile, read_catalog
-from capcurve.store.publish import file_bytes
-from capcurve.store.reader import Store, is_intact
-from capcurve.store.replay import Part, Replay, readings, same_rows, with_partners
-from capcurve.store.salvage import copied_rows, recovered_catalog
+from capcurve.rules.read_options import ReadOptions
+from capcurve.sources.files import read_file
+from capcurve.store import database, log
+from capcurve.store.atomic import set_aside, sha256
+from capcurve.store.entries import Import, Result, StoredFile
+from capcurve.store.opening import open_store, writing
+from capcurve.store.publish import file_bytes, put_back
+from capcurve.store.reader import Store
 from capcurve.store.sharing import read_stored
-from capcurve.store.staleness import watched
-from capcurve.store.writer import Writer, holding, writing
-
-log = logging.getLogger(__name__)
+from capcurve.store.staleness import deciding_run, selected
+from capcurve.store.tables import is_intact
+from capcurve.store.writer import Writer
+from capcurve.update.baseline import last_years_curves
+from capcurve.update.request import today
 
 # The record itself. Every other file that people open is made from it.
 _ORIGINALS = (PARAMETERS_FILE, PLAN_FILE, FORECAST_FILE)
@@ -46,208 +45,129 @@ class Repair:
 
 
 def repair_store(root: Path) -> Repair:
+    open_store(root)
     done = Repair()
-    _repair_catalog(root, done)
     with writing(root) as writer:
-        damaged = {file.path for file in writer.catalog.stored_files() if not is_intact(root, file)}
-        _repair_raw_files(writer, damaged, done)
-        _repair_tables(writer, damaged, done)
+        for path in log.damaged_copies(root):
+            data = log.commit_bytes(root, Path(path).name)
+            writer.keep(StoredFile(path=path, sha256=sha256(data)), data)
+            done.repaired.append(path)
+        damaged = [file for file in writer.catalog.recorded_files() if not is_intact(root, file)]
+        _from_twins(writer, damaged, done)
+        for taken in writer.catalog.imports:
+            _repair_import(writer, taken, damaged, done)
+        _repair_tables(writer, done)
         _repair_results(writer, damaged, done)
-        if done.repaired:
-            writer.commit()
+        done.problems += (_remedy(writer, file) for file in damaged if file.path not in done.repaired)
         # Last, since the steps above draw on it. Leaving `writing` builds the new one.
-        rebuilding = database.damage(root) or not (root / database.DATABASE_FILE).exists()
-        if rebuilding:
+        is_rebuilt = database.damage(root) or not (root / database.DATABASE_FILE).exists()
+        if is_rebuilt:
             set_aside(root, database.DATABASE_FILE)
             database.forget(root)
-    if rebuilding and database.is_current(root, Store.open(root).catalog):
+    if is_rebuilt and database.is_current(open_store(root)):
         done.repaired.append(database.DATABASE_FILE)
-    elif rebuilding:
+    elif is_rebuilt:
         done.problems.append(f"{database.DATABASE_FILE} cannot be built until the rest is mended and it is closed.")
     return done
 
 
-def _repair_catalog(root: Path, done: Repair) -> None:
-    try:
-        Store.open(root)
-    except DamagedCatalog:
-        with holding(root):
-            try:
-                read_catalog(root)
-            except DamagedCatalog:
-                catalog, how = recovered_catalog(root)
-                set_aside(root, CATALOG_FILE)
-                write_atomically(root, root / CATALOG_FILE, catalog.model_dump_json(indent=1).encode())
-                done.repaired.append(CATALOG_FILE)
-                done.notes.append(how)
+def _from_twins(writer: Writer, damaged: list[StoredFile], done: Repair) -> None:
+    """From any file with the same bytes: elsewhere in the store, or where it was imported from."""
+    parts = (part.file for own in writer.index.tables.values() for part in own.values())
+    places = [(file.sha256, file.path) for file in (*writer.catalog.recorded_files(), *parts)]
+    places += ((source.sha256, source.origin) for source in writer.catalog.sources.values())
+    for file in damaged:
+        twins = (StoredFile(path=path, sha256=checksum) for checksum, path in places if checksum == file.sha256)
+        if twin := next((each for each in twins if is_intact(writer.root, each)), None):
+            writer.keep(file, read_stored(writer.root / twin.path))
+            done.repaired.append(file.path)
 
 
-def _repair_raw_files(writer: Writer, damaged: set[str], done: Repair) -> None:
-    """From where each came, if the same bytes are still there."""
-    sources = list(writer.catalog.sources.values())
-    for path, source in {s.raw_path: s for s in sources if s.raw_path in damaged}.items():
-        places = [place for s in sources if s.sha256 == source.sha256 for place in (s.origin, s.raw_path)]
-        if place := next((p for p in places if is_intact(writer.root, StoredFile(path=p, sha256=source.sha256))), None):
-            writer.put_back(path, read_stored(writer.root / place))
-            done.repaired.append(path)
-        else:
-            done.problems.append(
-                f"{path} is the store's copy of {source.file_name}, which came from {source.origin}. Find it and "
-                f"import it again as before ({source.kind}, options {source.options}), or pull it with --refresh."
-            )
+def _repair_import(writer: Writer, taken: Import, damaged: list[StoredFile], done: Repair) -> None:
+    """Rows are kept under their checksum, so reading the raw file again restores those that it still gives."""
+    files = [file for parts in taken.rows.values() for file in parts.values()] if damaged else []
+    if lost := [file for file in files if file in damaged and file.path not in done.repaired]:
+        source = writer.catalog.sources[taken.source_id]
+        with suppress(InputError):
+            data, options = writer.checked_bytes(source.raw_file), ReadOptions.model_validate_json(source.options)
+            writer.keep_rows(source.source_id, read_file(source.kind, source.file_name, data, options).tables)
+        done.repaired += (file.path for file in lost if is_intact(writer.root, file))
 
 
-def _repair_tables(writer: Writer, damaged: set[str], done: Repair) -> None:
-    """The database's copy of a part serves if it has the part's checksum. Otherwise the raw files are read again."""
-    files = {(name, part): f for name, parts in writer.catalog.tables.items() for part, f in parts.items()}
-    copies: dict[Part, pd.DataFrame | None] = {}
-    for (name, part), file in ((where, file) for where, file in files.items() if file.path in damaged):
-        rows = copied_rows(writer.root, name, {} if part == "all" else {"strftime(market_date, '%Y-%m')": part})
-        if not _put_back_exactly(writer, file, name, rows, done):
-            copies[name, part] = rows if rows is not None and len(rows) == (file.rows or len(rows) or None) else None
-    if not copies:
-        return
-    log.info("Reading the raw files again")
-    replay, wanted, unread = Replay(writer), with_partners(copies), dict[str, str]()
-    for entry, reading in readings(writer, wanted, unread):
-        replay.take(entry, reading, wanted)
-
-    for (name, part), copy in copies.items():
-        file, rows = files[name, part], replay.part(name, part)
-        if _put_back_exactly(writer, file, name, rows, done):
-            continue
-        lacking = [
-            unread[each.source_id]
-            for each in writer.catalog.import_order()
-            if each.source_id in unread and (each.parts is None or any(part in parts for parts in each.parts.values()))
-        ]
-        disagree = copy is not None and not same_rows(name, copy, rows)
-        unlike = f"{file.path}: read with this version, the raw files do not give the rows that the DuckDB file holds."
-        if copy is not None and disagree and database.holds(writer.root, name, file):
-            rows = copy
-            done.notes.append(f"{unlike} It has the DuckDB file's, which are those that were held.")
-        elif lacking and (copy is None or disagree):
-            done.problems.append(f"{file.path} cannot be rebuilt. {lacking[0]} Or take it out with `capcurve undo`.")
-            continue
-        elif copy is not None and disagree:
-            aside = f"{SET_ASIDE_FOLDER}/from-duckdb-{file.path.replace('/', '-')}"
-            write_atomically(writer.root, writer.root / aside, file_bytes(name, copy))
-            done.notes.append(
-                f"{unlike} That may have been edited, so it has the raw files'. The others are in {aside}."
-            )
-        elif copy is None:
-            counts = (
-                f"It has {len(rows):,} rows, and had {file.rows:,}" if len(rows) != file.rows else "It has as many rows"
-            )
-            done.notes.append(
-                f"{file.path} is rebuilt from the raw files as this version reads them, and has another checksum. "
-                f"{counts}; nothing is left to compare their values with."
-            )
-        set_aside(writer.root, file.path)
-        writer.write_part(name, part, rows)
-        done.repaired.append(file.path)
+def _repair_tables(writer: Writer, done: Repair) -> None:
+    for table in contracts("input"):
+        for name in writer.parts(table.name):
+            # One whose imports are still damaged is named through those.
+            with suppress(InputError):
+                if not is_intact(writer.root, writer.part(table.name, name).file):
+                    done.repaired.append(writer.fold_part(table.name, name).file.path)
+                    writer.save_tables()
 
 
-def _put_back_exactly(writer: Writer, file: StoredFile, table: str, rows: pd.DataFrame | None, done: Repair) -> bool:
-    if rows is None or sha256(data := file_bytes(table, rows)) != file.sha256:
-        return False
-    writer.put_back(file.path, data)
-    done.repaired.append(file.path)
-    return True
+def _repair_results(writer: Writer, damaged: list[StoredFile], done: Repair) -> None:
+    lost = {file.path for file in damaged} - set(done.repaired)
+    for run_id, file in writer.catalog.validations.items():
+        rows = database.copied_rows(writer.root, "validation_results", "run_id", run_id) if file.path in lost else None
+        if data := _exact(file, "validation_results", rows):
+            writer.keep(file, data)
+            done.repaired.append(file.path)
+    for result in list(writer.catalog.results.values()):
+        remade = cache(partial(_readable_files, writer, result))
+        # Tables first, since the reports are made from them.
+        for name in sorted(result.files, key=lambda name: not name.endswith(".parquet")):
+            file, data = result.files[name], None
+            with suppress(InputError):
+                if file.path in lost and name.endswith(".parquet"):
+                    data = _exact(file, name, _rows_of(writer, result, name))
+                elif file.path in lost and name not in _ORIGINALS:
+                    data = remade().get(name)
+            if data is not None:
+                done.repaired.append(file.path)
+                if not put_back(writer, result.id, name, data):
+                    done.notes.append(f"{file.path} is made again from the stored figures, and has another checksum.")
 
 
-def _repair_results(writer: Writer, damaged: set[str], done: Repair) -> None:
-    catalog = writer.catalog
-    for run_id, file in catalog.validations.items():
-        _repair_folder(writer, {"validation_results.parquet": file}, {"run_id": run_id}, damaged, done, dict, "")
-    again = "Run its command again on the same inputs, in a new store, and copy the file from there."
-    for sweep_id, files in catalog.sweeps.items():
-        _repair_folder(writer, files, {"sweep_id": sweep_id}, damaged, done, dict, again)
-    for set_id, entry in catalog.sets.items():
-        remedy = (
-            f"`capcurve update {entry.capability_year}` writes it again, if the inputs and scenario are as they were."
-        )
-        remade = cache(lambda entry=entry: _set_files(writer, entry))
-        _repair_folder(writer, entry.files, {"set_id": set_id}, damaged, done, remade, remedy)
-    for study_id, study in catalog.studies.items():
-        remade = cache(lambda study_id=study_id: _forecast_files(writer, study_id))
-        _repair_folder(writer, study.files, {"study_id": study_id}, damaged, done, remade, again)
+def _exact(file: StoredFile, name: str, rows: pd.DataFrame | None) -> bytes | None:
+    data = None if rows is None else file_bytes(name, rows)
+    return data if data and sha256(data) == file.sha256 else None
 
 
-def _repair_folder(
-    writer: Writer,
-    files: Mapping[str, StoredFile],
-    where: Mapping[str, str],
-    damaged: set[str],
-    done: Repair,
-    remade: Callable[[], Mapping[str, bytes]],
-    remedy: str,
-) -> None:
-    """Tables first, since the reports are made from them."""
-    for name in sorted((n for n in files if files[n].path in damaged), key=lambda n: not n.endswith(".parquet")):
-        file, how = files[name], ""
-        twins = (f for f in writer.catalog.stored_files() if f.sha256 == file.sha256 and f.path not in damaged)
-        if twin := next(twins, None):
-            data: bytes | None = read_stored(writer.root / twin.path)
-        elif name.endswith(".parquet"):
-            data, how = _result_table(writer, name, file, where), f"from {database.DATABASE_FILE}"
-        else:
-            try:
-                data, how = (
-                    None if name in _ORIGINALS else remade().get(name),
-                    "by this version from the stored figures",
-                )
-            except InputError:
-                data = None
-        if data is None:
-            done.problems.append(f"{file.path} cannot be rebuilt. Restore it from a backup. {remedy}".strip())
-            continue
-        writer.put_back(file.path, data)
-        done.repaired.append(file.path)
-        if sha256(data) != file.sha256:
-            file.sha256 = sha256(data)
-            done.notes.append(f"{file.path} is made again {how}, and has another checksum.")
+def _rows_of(store: Store, result: Result, name: str) -> pd.DataFrame | None:
+    """A result table from the DuckDB file, or a pinned input from the rows that the set selected."""
+    table = contract(Path(name).stem)
+    if not name.startswith("inputs/"):
+        column = f"{result.kind if result.kind in ('set', 'sweep') else 'study'}_id"
+        return database.copied_rows(store.root, table.name, column, result.id)
+    selections = [read.selection for read in deciding_run(store, result.id).reads]
+    pieces = [selected(each, store.read(each.table)) for each in selections if each.table == table.name]
+    return pd.concat([table.empty(), *pieces]).sort_values(list(table.key), ignore_index=True)
 
 
-def _result_table(store: Store, name: str, file: StoredFile, where: Mapping[str, str]) -> bytes | None:
-    table = Path(name).stem
-    if name.startswith("inputs/"):
-        return _pinned_input(store, table, file, store.catalog.sets[where["set_id"]])
-    if not file.rows and file.sha256:
-        return file_bytes(name, contract(table).empty())
-    rows = copied_rows(store.root, table, where) if set(where) <= set(contract(table).names) else None
-    if rows is None or len(rows) != (file.rows or len(rows) or None):
-        return None
-    data = file_bytes(name, rows)
-    # Another version wrote other bytes for the same rows. A copy that someone may have changed is no witness.
-    return data if sha256(data) == file.sha256 or not file.sha256 or database.holds(store.root, table, file) else None
-
-
-def _pinned_input(store: Store, table: str, file: StoredFile, entry: SetEntry) -> bytes | None:
-    """The rows that the set watches, if they are still just what it pinned."""
-    watches = [watch for watch in entry.watches or [] if watch.table == table]
-    try:
-        pieces = [watched(watch, store.read(table, watch.files)) for watch in watches]
-    except InputError:
-        return None
-    rows = pd.concat([contract(table).empty(), *pieces]).sort_values(list(contract(table).key), ignore_index=True)
-    return data if sha256(data := file_bytes(table, rows)) == file.sha256 else None
-
-
-def _set_files(store: Store, entry: SetEntry) -> dict[str, bytes]:
-    set_id, year = entry.set_id, CapabilityYear.parse(entry.capability_year)
-    stored = store.parameters(set_id), store.plan(set_id), store.set_tables(set_id), store.validation_of(set_id)
-    standing = Standing(store.catalog.role(set_id), entry.scenario, today())
-    content = SetContent(*stored, last_years_curves(store, year), postings=stored[0].postings, standing=standing)
-    return readable_files(content)
-
-
-def _forecast_files(store: Store, study_id: str) -> dict[str, bytes]:
-    files = store.catalog.studies[study_id].files
-    if FORECAST_FILE not in files:
+def _readable_files(store: Store, result: Result) -> dict[str, bytes]:
+    if result.kind in ("sweep", "clmp"):
         return {}
-    names = [Path(name).stem for name in files if name.startswith("tables/")]
-    tables = {name: store.study_table(study_id, name) for name in names}
-    return forecast.readable_files(
-        forecast.ForecastContent(store.forecast(study_id), tables, store.validation_of(study_id))
+    tables, validation = store.result_tables(result.id), store.validation_of(result.id)
+    if result.kind != "set":
+        return forecast.readable_files(forecast.ForecastContent(store.forecast(result.id), tables, validation))
+    parameters, baseline = (
+        store.parameters(result.id),
+        last_years_curves(store, CapabilityYear.parse(result.capability_year)),
     )
+    standing = Standing(store.catalog.role(result.id), result.scenario, today())
+    stored = parameters, store.plan(result.id), tables, validation
+    return readable_files(SetContent(*stored, baseline, postings=parameters.postings, standing=standing))
+
+
+def _remedy(store: Store, file: StoredFile) -> str:
+    for source in store.catalog.by_checksum.get(file.sha256, []):
+        return (
+            f"{file.path} is the store's copy of {source.file_name}, which came from {source.origin}. Find it and "
+            f"import it again as before ({source.kind}, options {source.options}), or pull it with --refresh."
+        )
+    for taken in store.catalog.imports:
+        if any(file in parts.values() for parts in taken.rows.values()):
+            return (
+                f"{file.path} has rows of {taken.origin}, and cannot be rebuilt. Restore it from a backup, or run "
+                f"`capcurve undo {taken.source_id}` and import that file again."
+            )
+    return f"{file.path} cannot be rebuilt. Restore it from a backup, or run its command again on the same inputs."

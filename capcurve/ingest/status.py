@@ -12,11 +12,11 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import month_window
 from capcurve.model.intervals import SECONDS_PER_HOUR
 from capcurve.rules.keys import known_keys
-from capcurve.runs.inputs.gather import gather
-from capcurve.runs.inputs.provenance import Provenance
-from capcurve.runs.request import Request
 from capcurve.store.reader import Store
 from capcurve.store.staleness import causes
+from capcurve.update.inputs.gather import gather
+from capcurve.update.inputs.provenance import Provenance
+from capcurve.update.request import Request
 
 _HELD = ["table_name", "series", "month", "rows", "whole", "hours_missing"]
 _SETS = ["set_id", "capability_year", "basis", "role", "effective_date", "localities", "stale", "stale_cause"]
@@ -26,7 +26,7 @@ _LACKING = ["table_name", "subject", "missing", "remedy"]
 @dataclass(frozen=True, repr=False)
 class Status:
     """`held` has a row for each table, series and month; `whole` and `hours_missing` are null where a month
-    has no set length. `damaged` names the files of tables that cannot be read. What is `lacking` stops an
+    has no set length. `damaged` names the parts of tables that cannot be read. What is `lacking` stops an
     update; `doing_without` has the same columns, for what is missing and does not.
     """
 
@@ -52,11 +52,11 @@ def store_status(store: Store, request: Request | None) -> Status:
     catalog = store.catalog
     held, damaged = [], []
     for table in contracts("input"):
-        for part, file in sorted(catalog.tables.get(table.name, {}).items()):
+        for part in store.parts(table.name):
             try:
                 held += _held(store, table, part)
             except InputError:
-                damaged.append(file.path)
+                damaged.append(f"{table.name}, {part}".removesuffix(", all"))
     sets = [
         (
             set_id,
@@ -74,6 +74,7 @@ def store_status(store: Store, request: Request | None) -> Status:
     provenance = (
         gather(store, request.year, request.plans, request.scenario.gaps).provenance if request else Provenance()
     )
+    studies = [(each.id, each.kind, each.basis, each.title) for each in catalog.studies.values()]
     return Status(
         store=store.root,
         kind=catalog.kind,
@@ -81,7 +82,7 @@ def store_status(store: Store, request: Request | None) -> Status:
         sets=pd.DataFrame(sets, columns=_SETS),
         year=str(request.year) if request else None,
         lacking=pd.DataFrame(_lacking(request, provenance) if request else [], columns=_LACKING),
-        studies=pd.DataFrame(map(dict, catalog.studies.values()), columns=["study_id", "kind", "basis", "title"]),
+        studies=pd.DataFrame(studies, columns=["study_id", "kind", "basis", "title"]),
         damaged=damaged,
         doing_without=pd.DataFrame(_doing_without(provenance), columns=_LACKING),
     )

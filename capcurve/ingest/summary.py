@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from capcurve.errors import InputError, SourceUnavailable
-from capcurve.ingest.imports import Intake, store_file
+from capcurve.ingest.imports import Intake, count_as_held, store_files
 from capcurve.ingest.pulls import DownloadResult, PullJob, PullPlan
 from capcurve.model.calendar import describe_days
-from capcurve.sources.nyiso.folder import ICAP_REPORTS, expected_place
+from capcurve.sources.nyiso.folder import ICAP_REPORTS, SITE_DATASETS, expected_place
+from capcurve.store.raw import taken_before
 from capcurve.store.writer import Writer
 
 _MOST_LINES = 12
@@ -25,15 +26,27 @@ class PullSummary:
         self.unavailable: list[str] = []
         self._lacks_a_report = False
 
-    def store(self, writer: Writer, job: PullJob, download: DownloadResult) -> None:
+    def store(self, writer: Writer, job: PullJob, download: DownloadResult, *, for_an_update: bool = False) -> None:
+        new = []
         for file in download.files:
-            store_file(writer, file, self.intake)
+            # The same content again must not undo a correction that the user has imported since, nor an undo.
+            undone = (
+                s
+                for s in writer.catalog.by_checksum.get(file.source.sha256, [])
+                if s.source_id in writer.catalog.undone
+            )
+            if held := taken_before(writer.catalog, file.source) or next(undone, None):
+                count_as_held(writer, held, file.data, self.intake)
+            else:
+                new.append(file)
+        is_fill = for_an_update and job.dataset in SITE_DATASETS
+        store_files(writer, new, self.intake, "fill" if is_fill else "pull")
         self.bad_files += download.bad_files
         self.unavailable += download.unavailable
         self._lacks_a_report |= job.dataset == ICAP_REPORTS and bool(download.bad_files or download.unavailable)
         if job.dataset == ICAP_REPORTS and job.days:
             self.absent[job.dataset] += sorted({f"{day:%Y-%m}" for day in download.absent_days})
-        elif download.absent_days and not download.files and not writer.catalog.whole_days(job.dataset, job.month):
+        elif download.absent_days and not download.files and not _holds_a_day(writer, job):
             self.absent[job.dataset].append(job.month)
         elif download.absent_days:
             days = describe_days(pd.DatetimeIndex(download.absent_days))
@@ -66,3 +79,7 @@ class PullSummary:
         more = [f"And {len(lines) - _MOST_LINES:,} more."] if len(lines) > _MOST_LINES else []
         listed = [f"{self.intake.files_read:,} files were stored, {heading}", *lines[:_MOST_LINES], *more]
         return "\n  - ".join(listed) + (f"\n{WITHOUT_REPORTS}" if self._lacks_a_report else "")
+
+
+def _holds_a_day(writer: Writer, job: PullJob) -> bool:
+    return any(f"{day:%Y-%m}" == job.month for day in writer.catalog.whole_days(job.dataset))

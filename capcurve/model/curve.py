@@ -1,32 +1,32 @@
 """Reference points, maximum prices and the revenue worksheet of a demand curve.
 
-The formulas are those of Mohrman, "2025-2029 ICAP Demand Curve Reset: Reference Point Price Proposal"
-(NYISO, 27 April 2023). The worksheet follows Analysis Group's draft report review of 27 June 2016.
+The formulas are in `formulas`. The worksheet follows Analysis Group's draft report review of 27 June 2016.
 """
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from capcurve.errors import InputError
+from capcurve.errors import InputError, did_you_mean
 from capcurve.model.base import Number, Parameters, Positive, Share
 from capcurve.model.brief import brief
 from capcurve.model.calendar import SEASONS, Season
+from capcurve.model.formulas import FORMULAS, MONTHS_PER_SEASON, MaxPriceRule, line_height
+from capcurve.model.formulas import max_price as max_price_by_rule
 from capcurve.model.ucap import ucap_price
 
-MONTHS_PER_SEASON = 6
 KW_PER_MW = 1000.0
-
-MaxPriceRule = Literal["formula_on_net_cone", "formula_on_gross_cone", "monthly_cone", "adjusted_monthly_cone"]
 
 
 class CurveInputs(Parameters):
     """Everything that one locality's curve depends on."""
 
-    formula: Literal["annual", "seasonal", "seasonal_requirements"]
+    formula: str
     gross_cone_usd_per_kw_year: Positive
     net_eas_usd_per_kw_year: Number
     icap_mw: Positive
@@ -50,16 +50,47 @@ class CurveInputs(Parameters):
     def _complete(self) -> Self:
         if (self.requirement_mw is None) == (self.level_of_excess is None):
             raise ValueError("give one of requirement_mw and level_of_excess")
-        if self.formula != "annual" and self.summer_risk_share is None:
-            raise ValueError("the seasonal formula needs summer_risk_share, from 0 to 1")
-        if self.winter_requirement_mw and self.formula != "seasonal_requirements":
-            raise ValueError('winter_requirement_mw counts only with formula = "seasonal_requirements"')
+        if self.formula not in FORMULAS:
+            raise ValueError(f"formula = {self.formula!r} is not known. {did_you_mean(self.formula, FORMULAS)}")
+        if lacking := [name for name in FORMULAS[self.formula].required if getattr(self, name) is None]:
+            raise ValueError(f"the {self.formula} formula needs {lacking[0]}")
+        for name, other in FORMULAS.items():
+            if idle := [
+                key for key in other.optional if getattr(self, key) and key not in FORMULAS[self.formula].optional
+            ]:
+                raise ValueError(f'{idle[0]} counts only with formula = "{name}"')
         if self.accreditation_factor and self.derate is None:
             raise ValueError("accreditation_factor needs derate as well, which may be 0")
         return self
 
     def dmnc_mw(self, season: Season) -> float:
         return self.summer_dmnc_mw if season == "summer" else self.winter_dmnc_mw
+
+
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    "MIN": min,
+    "MAX": max,
+    "IF": lambda condition, then, otherwise: then if condition else otherwise,
+    "<": operator.lt,
+}
+
+
+class _Numbers:
+    """A curve's inputs as a formula's `Figures`."""
+
+    def __init__(self, inputs: CurveInputs) -> None:
+        self._inputs = inputs
+
+    def get(self, name: str) -> Any:
+        if name == "level_of_excess" and self._inputs.requirement_mw:
+            return 1 + self._inputs.icap_mw / self._inputs.requirement_mw
+        return getattr(self._inputs, name)
+
+    def named(self, season: Season, name: str, value: float) -> float:
+        return value
+
+    def call(self, function: str, *operands: float) -> float:
+        return _FUNCTIONS[function](*operands)
 
 
 @brief
@@ -98,24 +129,6 @@ class Curve:
         return self.summer if season == "summer" else self.winter
 
 
-def excess(inputs: CurveInputs, plant_mw: float) -> float:
-    """Level of excess less 1: the plant's MW / the requirement. Mohrman (27 April 2023)."""
-    if inputs.requirement_mw is not None:
-        return plant_mw / inputs.requirement_mw
-    assert inputs.level_of_excess is not None
-    return (inputs.level_of_excess - 1) * plant_mw / inputs.icap_mw
-
-
-def season_share(risk_share: float, max_season_share: float) -> float:
-    """A season's share of the annual reference value: max(min(CPMax, risk), 1 − CPMax). Mohrman (27 April 2023)."""
-    return max(min(max_season_share, risk_share), 1 - max_season_share)
-
-
-def line_height(supply_ratio: float, zero_crossing_ratio: float) -> float:
-    """The sloping part of the curve, in reference points: 1 − (supply − 1) / (ZCPR − 1). Mohrman (27 April 2023)."""
-    return 1 - (supply_ratio - 1) / (zero_crossing_ratio - 1)
-
-
 def price_at(
     supply_ratio: float,
     reference_point_usd_per_kw_month: float,
@@ -123,73 +136,28 @@ def price_at(
     zero_crossing_ratio: float,
 ) -> float:
     """min(maximum price, max(0, RP × line height)) at this supply over the requirement. Mohrman (27 April 2023)."""
-    on_line = reference_point_usd_per_kw_month * line_height(supply_ratio, zero_crossing_ratio)
+    on_line: float = reference_point_usd_per_kw_month * line_height(supply_ratio, zero_crossing_ratio)
     return min(max_price_usd_per_kw_month, max(0.0, on_line))
 
 
-def annual_supply_ratio(inputs: CurveInputs, season: Season) -> float:
-    """Supply as the annual formula sees it: LOE in summer, LOE + WSR − 1 in winter. Mohrman (27 April 2023)."""
-    return 1 + excess(inputs, inputs.icap_mw) + (inputs.wsr - 1 if season == "winter" else 0)
-
-
-def seasonal_supply_ratio(inputs: CurveInputs, season: Season) -> float:
-    """Supply when the tighter season is at its own level of excess: the season's LOE + max(0, r − 1).
-
-    r is the WSR in winter and its inverse in summer. Mohrman (27 April 2023). Under `seasonal_requirements`, which is
-    assumed, it is 1 + the season's DMNC / the season's own requirement, and the WSR plays no part.
-    """
-    if inputs.formula == "seasonal_requirements":
-        own_mw = inputs.winter_requirement_mw if season == "winter" else None
-        return 1 + (inputs.dmnc_mw(season) / own_mw if own_mw else excess(inputs, inputs.dmnc_mw(season)))
-    ratio_to_other_season = inputs.wsr if season == "winter" else 1 / inputs.wsr
-    return 1 + excess(inputs, inputs.dmnc_mw(season)) + max(0.0, ratio_to_other_season - 1)
-
-
 def reference_point(inputs: CurveInputs, season: Season, value_usd_per_kw_year: float) -> float:
-    """The monthly price at 100% of the requirement that recovers a yearly value (ARV), in $/kW-month of ICAP.
-
-        annual:   RP = ARV × ICAP / (6 × (summer DMNC × summer height + winter DMNC × winter height))
-        seasonal: RP = ARV × ICAP × share / (6 × DMNC × height)
-
-    A height is `line_height` at that season's supply. Mohrman (27 April 2023), "Reference Point Price Proposal".
-    """
-    crossing = inputs.zero_crossing_ratio
-    if inputs.formula == "annual":
-        share = 1.0
-        paid_mw = sum(inputs.dmnc_mw(s) * line_height(annual_supply_ratio(inputs, s), crossing) for s in SEASONS)
-    else:
-        assert inputs.summer_risk_share is not None
-        risk = inputs.summer_risk_share if season == "summer" else 1 - inputs.summer_risk_share
-        share = season_share(risk, inputs.max_season_share)
-        paid_mw = inputs.dmnc_mw(season) * line_height(seasonal_supply_ratio(inputs, season), crossing)
+    """The monthly price at 100% of the requirement that recovers a yearly value (ARV), in $/kW-month of ICAP."""
+    formula, given = FORMULAS[inputs.formula], _Numbers(inputs)
     # The margin keeps a denominator that is zero but for rounding from giving an enormous price.
-    if paid_mw <= 1e-9 * inputs.icap_mw:
+    if formula.recovered_and_paid_mw(given, season)[1] <= 1e-9 * inputs.icap_mw:
         raise InputError(
             f"The {inputs.formula} formula has no {season} reference point: with a WSR of {inputs.wsr:.4f} and a "
-            f"level of excess of {1 + excess(inputs, inputs.icap_mw):.4f}, supply is at or past the zero crossing "
-            f"of {crossing:g}, so the denominator is not positive. Check wsr, zero_crossing_ratio and the "
-            "level of excess."
+            f"level of excess of {given.get('level_of_excess'):.4f}, supply is at or past the zero crossing "
+            f"of {inputs.zero_crossing_ratio:g}, so the denominator is not positive. Check wsr, zero_crossing_ratio "
+            "and the level of excess."
         )
-    return value_usd_per_kw_year * inputs.icap_mw * share / (MONTHS_PER_SEASON * paid_mw)
+    return float(value_usd_per_kw_year * formula.price_factor(given, season))
 
 
 def max_price(inputs: CurveInputs, season: Season) -> float:
-    """The flat top of the curve, in $/kW-month. With C = 1.5 × gross CONE, the four rules give:
-
-        RP(C − net EAS);  RP(C);  C / 12;  C / 12 × LOE × WSR
-
-    docs/method.md says which held when, and whether it is derived, reported or assumed.
-    """
-    default = "formula_on_net_cone" if inputs.formula == "annual" else "formula_on_gross_cone"
-    rule = inputs.max_price_rule or default
-    ceiling = inputs.max_price_multiple * inputs.gross_cone_usd_per_kw_year
-    if rule == "formula_on_net_cone":
-        return reference_point(inputs, season, ceiling - inputs.net_eas_usd_per_kw_year)
-    if rule == "formula_on_gross_cone":
-        return reference_point(inputs, season, ceiling)
-    if rule == "monthly_cone":
-        return ceiling / 12
-    return ceiling / 12 * (1 + excess(inputs, inputs.icap_mw)) * inputs.wsr
+    """The flat top of the curve, in $/kW-month."""
+    rule = inputs.max_price_rule or FORMULAS[inputs.formula].max_price_rule
+    return float(max_price_by_rule(rule, _Numbers(inputs), reference_point(inputs, season, 1.0)))
 
 
 def wsr_from_max_price(
@@ -215,13 +183,12 @@ def demand_curve(inputs: CurveInputs, imposed_usd_per_kw_month: float | None = N
     (27 June 2016).
     """
     value = inputs.gross_cone_usd_per_kw_year - inputs.net_eas_usd_per_kw_year
-    winter_is_tighter = inputs.formula == "annual" and inputs.wsr < 1
-    seasonal_supply = inputs.formula != "annual" or winter_is_tighter
+    formula, given = FORMULAS[inputs.formula], _Numbers(inputs)
     seasons = {}
     for season in SEASONS:
         point = imposed_usd_per_kw_month or reference_point(inputs, season, value)
         top = max_price(inputs, season)
-        supply = (seasonal_supply_ratio if seasonal_supply else annual_supply_ratio)(inputs, season)
+        supply = formula.supply_ratio(given, season)
         price = price_at(supply, point, top, inputs.zero_crossing_ratio)
         monthly_usd = price * inputs.dmnc_mw(season) * KW_PER_MW
         seasons[season] = SeasonCurve(
@@ -238,18 +205,8 @@ def demand_curve(inputs: CurveInputs, imposed_usd_per_kw_month: float | None = N
     summer, winter = seasons["summer"], seasons["winter"]
     required_usd = value * inputs.icap_mw * KW_PER_MW
     revenue_usd = summer.revenue_usd + winter.revenue_usd
-    winter_past_zero = winter.supply_ratio > inputs.zero_crossing_ratio
-    warnings = []
-    if winter_is_tighter:
-        warnings.append(
-            f"With a WSR below 1 the annual formula pays ${revenue_usd:,.0f} against a requirement of "
-            f"${required_usd:,.0f}. The seasonal formula has no such gap."
-        )
-    elif winter_past_zero:
-        warnings.append(
-            "Winter supply is past the zero crossing. The annual formula counts on a negative winter price "
-            "there, so the curve pays more than the annual reference value."
-        )
+    flaw = formula.flaw(given).format(revenue=f"${revenue_usd:,.0f}", requirement=f"${required_usd:,.0f}")
+    warnings = [flaw] if flaw else []
     warnings += [
         f"The {season} maximum price is not above the reference point."
         for season, curve in seasons.items()
@@ -262,8 +219,8 @@ def demand_curve(inputs: CurveInputs, imposed_usd_per_kw_month: float | None = N
         annual_reference_value_usd_per_kw_year=value,
         revenue_requirement_usd=required_usd,
         revenue_usd=revenue_usd,
-        level_of_excess=1 + excess(inputs, inputs.icap_mw),
+        level_of_excess=given.get("level_of_excess"),
         zero_crossing_ratio=inputs.zero_crossing_ratio,
-        revenue_is_promised=not (winter_is_tighter or winter_past_zero or imposed_usd_per_kw_month),
+        revenue_is_promised=not (flaw or imposed_usd_per_kw_month),
         warnings=tuple(warnings),
     )

@@ -82,37 +82,19 @@ def cone_escalation(
 
 @dataclass(frozen=True)
 class Deflator:
-    """How net EAS is escalated: over `years`, or else from the window's middle and on for `projection_years`."""
+    """How net EAS is escalated."""
 
     series: str
-    years: int | None = None
-    projection_years: float | None = None
+    years: int
 
     def quarters(self, year: CapabilityYear) -> pd.DatetimeIndex:
         posted = year.known_by.year
-        if self.projection_years is not None:
-            return deflator_quarters(year)
         return pd.DatetimeIndex([f"{posted - (self.years or 0)}-04-01", f"{posted}-04-01"])
 
     def factor(self, indices: pd.DataFrame, year: CapabilityYear) -> float:
         """The second quarter before the posting / the second quarter `years` earlier. Assumed (docs/method.md)."""
-        if self.projection_years is not None:
-            return net_eas_escalation(indices, self.series, year, self.projection_years)
         before, latest = (_mean(indices, self.series, pd.DatetimeIndex([each])) for each in self.quarters(year))
         return latest / before
-
-
-def deflator_quarters(year: CapabilityYear) -> pd.DatetimeIndex:
-    """The quarter in the middle of the window, and the last two second quarters that were out."""
-    posted = year.known_by.year
-    return pd.DatetimeIndex([f"{posted - 1}-01-01", f"{posted - 1}-04-01", f"{posted}-04-01"])
-
-
-def net_eas_escalation(indices: pd.DataFrame, series: str, year: CapabilityYear, projection_years: float) -> float:
-    """latest / middle × (latest / a year before) ^ years projected, on `deflator_quarters`. Assumed."""
-    quarters = deflator_quarters(year)
-    middle, year_before, latest = (_mean(indices, series, quarters[n : n + 1]) for n in range(3))
-    return float(latest / middle * (latest / year_before) ** projection_years)
 
 
 def _mean(indices: pd.DataFrame, series: str, periods: pd.DatetimeIndex) -> float:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import pandas as pd
 
 DAY = pd.Timedelta(days=1)
@@ -30,3 +32,8 @@ def allowance_prices(auctions_usd_per_short_ton: pd.Series, days: pd.DatetimeInd
     """The last price set before each day, or NaN where that is older than `max_age_days`."""
     known = auctions_usd_per_short_ton.sort_index()
     return known.reindex(days - DAY, method="ffill", tolerance=(max_age_days - 1) * DAY).set_axis(days)
+
+
+def hub_key(name: str) -> str:
+    """One spelling for "Transco Zone 6", "Transco Z6 NY" and "transco-z6"."""
+    return re.sub(r"(?<=\d)ny$", "", re.sub(r"[^a-z0-9]", "", name.lower()).replace("zone", "z"))

@@ -13,7 +13,8 @@ from typing import Any
 import pandas as pd
 
 from capcurve.model.brief import brief
-from capcurve.model.curve import KW_PER_MW, MONTHS_PER_SEASON
+from capcurve.model.curve import KW_PER_MW
+from capcurve.model.formulas import MONTHS_PER_SEASON
 from capcurve.model.reliability.indices import CLEAR_ERRORS, Estimate
 from capcurve.model.reliability.mri import NO_EFFECT
 from capcurve.report import charts

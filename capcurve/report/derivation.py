@@ -15,8 +15,9 @@ from operator import add, attrgetter, mul
 import pandas as pd
 
 from capcurve.model.calendar import SEASONS, CapabilityYear, Season
-from capcurve.model.curve import KW_PER_MW, MONTHS_PER_SEASON
-from capcurve.model.escalation import COMPONENTS, Deflator, deflator_quarters, periods_known
+from capcurve.model.curve import KW_PER_MW
+from capcurve.model.escalation import COMPONENTS, Deflator, periods_known
+from capcurve.model.formulas import FORMULAS, MONTHS_PER_SEASON, line_height, max_price
 from capcurve.report.content import WITHHELD, SetContent
 from capcurve.report.steps import Place, Step, Term, apply
 from capcurve.results import SAME_FIGURE, WITHOUT_WSR, UsedRule
@@ -28,6 +29,17 @@ _PRICES, _REVENUE = Place(CURVES, "Demand curve"), Place(CURVES, "Revenue at the
 _UCAP = Place(CURVES, "Per kW of unforced capacity (UCAP)")
 _NOWHERE = Place("", "")
 STORED = "stored"
+# Where the rules that a formula reads stand in the workbook, and under what name.
+_CURVE_RULES = {
+    "icap_mw": (_VALUE, "ICAP"),
+    "summer_dmnc_mw": (_PLANT, "Summer DMNC"),
+    "winter_dmnc_mw": (_PLANT, "Winter DMNC"),
+    "zero_crossing_ratio": (_PLANT, "Zero crossing"),
+    "winter_requirement_mw": (_PLANT, "Winter requirement"),
+    "summer_risk_share": (_PLANT, "Summer risk share"),
+    "max_season_share": (_PLANT, "Largest season share"),
+    "max_price_multiple": (_PRICES, "Maximum price multiple"),
+}
 
 
 def _if_held(derive: Callable[[], Term]) -> Term:
@@ -50,6 +62,7 @@ class Derivation:
         self.content, self.locality = content, locality
         self.figures = content.parameters.localities[locality]
         self.inputs = self.figures.curve_inputs
+        self.formula = FORMULAS[self.inputs.formula]
         self.steps: dict[str, Step] = {}
         self.results: dict[str, Step] = {}
         self._derived: dict[str, float] = {}
@@ -75,7 +88,7 @@ class Derivation:
             else self._rule(_PLANT, "Level of excess", "level_of_excess")
         )
         self.results["level_of_excess"], self._derived["level_of_excess"] = self.level, self.level.value
-        self._curves(cone, net_eas, value, required)
+        self._curves(value, required)
 
     def _add(self, step: Step) -> Step:
         return self.steps.setdefault(step.name, step)
@@ -257,7 +270,10 @@ class Derivation:
             before, latest = self._index(place.sheet, deflator.series, deflator.quarters(year))
             factor = self._step(place, "Revenue escalation", latest / before, "ratio")
         else:
-            middle, before, latest = self._index(place.sheet, json.loads(series.value), deflator_quarters(year))
+            # A stored set can rest on a rule that no longer exists: from the window's middle, and then projected.
+            posted_in = year.known_by.year
+            quarters = pd.DatetimeIndex([f"{posted_in - 1}-01-01", f"{posted_in - 1}-04-01", f"{posted_in}-04-01"])
+            middle, before, latest = self._index(place.sheet, json.loads(series.value), quarters)
             ahead = self._rule(place, "Years projected", "net_eas_projection_years")
             factor = self._step(place, "Revenue escalation", latest / middle * (latest / before) ** ahead, "ratio")
         modelled = mean * factor + self._rule(place, "Voltage support", "voltage_support_usd_per_kw_year")
@@ -282,38 +298,24 @@ class Derivation:
         )
         return self._add(posted) + self._step(place, "Modelled now", modelled, PER_YEAR) - self._add(before)
 
-    def _height(self, supply: Term) -> Term:
-        return 1 - (supply - 1) / (self.crossing - 1)
+    def get(self, name: str) -> Term | None:
+        """With `named` and `call`, this makes a derivation a formula's `Figures`."""
+        if name in self.results:
+            return self.results[name]
+        if getattr(self.inputs, name) is None:
+            return None
+        place, label = _CURVE_RULES[name]
+        return self._rule(place, label, name)
 
-    def _supply(self, season: Season) -> Step:
-        other = self.wsr if season == "winter" else 1 / self.wsr
-        supply = 1 + (self.level - 1) * self.dmnc[season] / self.icap + apply("MAX", 0, other - 1)
-        if self.inputs.formula == "seasonal_requirements":
-            supply = 1 + (self.level - 1) * self.dmnc[season] / self.icap
-            if season == "winter" and self.inputs.winter_requirement_mw:
-                supply = 1 + self.dmnc[season] / self._rule(_PLANT, "Winter requirement", "winter_requirement_mw")
-        elif self.inputs.formula == "annual":
-            supply = apply("IF", apply("<", self.wsr, 1), supply, self._annual_supply(season))
-        return self._step(_PLANT, f"{season.title()} supply", supply, "ratio", f"{season}.supply_ratio")
+    def named(self, season: Season, name: str, value: Term) -> Step:
+        result = f"{season}.supply_ratio" if name == "supply" else ""
+        return self._step(_PLANT, f"{season.title()} {name}", value, "share" if name == "share" else "ratio", result)
 
-    def _annual_supply(self, season: Season) -> Term:
-        return self.level + self.wsr - 1 if season == "winter" else self.level
-
-    def _multiplier(self, season: Season) -> Step:
-        """What turns $/kW-year into the season's reference point."""
-        if self.inputs.formula == "annual":
-            paid: Term = reduce(add, (self.dmnc[s] * self._height(self._annual_supply(s)) for s in SEASONS))
-            recovered: Term = self.icap
-        else:
-            risk = self._rule(_PLANT, "Summer risk share", "summer_risk_share")
-            most = self._rule(_PLANT, "Largest season share", "max_season_share")
-            share = apply("MAX", apply("MIN", most, risk if season == "summer" else 1 - risk), 1 - most)
-            recovered = self.icap * self._step(_PLANT, f"{season.title()} share", share, "share")
-            paid = self.dmnc[season] * self._height(self._supply(season))
-        return self._step(_PLANT, f"{season.title()} price factor", recovered / (MONTHS_PER_SEASON * paid), "ratio")
+    def call(self, function: str, *operands: Term | float) -> Term:
+        return apply(function, *operands)
 
     def _reference_point(self, season: Season, value: Step) -> Step:
-        point = value * self._multiplier(season)
+        point = value * self.formula.price_factor(self, season)
         if self.figures.collar:
             free = self._step(_PRICES, "Reference point before the collar", point, PER_MONTH)
             price = self.figures.collar.last_year_usd_per_kw_month
@@ -333,20 +335,19 @@ class Derivation:
         factor = self._rule(_UCAP, "Accreditation factor", "accreditation_factor")
         return factor * (1 - self._rule(_UCAP, "The plant's derate", "plant_derate"))
 
-    def _curves(self, cone: Step, net_eas: Step, value: Step, required: Step) -> None:
+    def _curves(self, value: Step, required: Step) -> None:
         points = {season: self._reference_point(season, value) for season in SEASONS}
         if self.figures.winter_without_wsr:
-            own_supply = 1 + (self.level - 1) * self.dmnc["winter"] / self.icap
-            point = points["winter"] * self._height(self._supply("winter")) / self._height(own_supply)
-            self._step(_PRICES, WITHOUT_WSR, point, PER_MONTH, "winter_without_wsr.reference_point_usd_per_kw_month")
-        ceiling, revenues = self._rule(_PRICES, "Maximum price multiple", "max_price_multiple") * cone, []
+            supplies = (
+                each.supply_ratio(self, "winter") for each in (self.formula, FORMULAS[self.formula.without_wsr])
+            )
+            with_wsr, without = (line_height(supply, self.crossing) for supply in supplies)
+            result = "winter_without_wsr.reference_point_usd_per_kw_month"
+            self._step(_PRICES, WITHOUT_WSR, points["winter"] * with_wsr / without, PER_MONTH, result)
+        revenues = []
         for season, name in ((season, season.title()) for season in SEASONS):
-            formula = {
-                "formula_on_net_cone": (ceiling - net_eas) * self._multiplier(season),
-                "formula_on_gross_cone": ceiling * self._multiplier(season),
-                "monthly_cone": ceiling / 12,
-                "adjusted_monthly_cone": ceiling / 12 * self.level * self.wsr,
-            }[str(self.inputs.max_price_rule)]
+            rule = self.inputs.max_price_rule or self.formula.max_price_rule
+            formula = max_price(rule, self, self.formula.price_factor(self, season))
             top = self._step(
                 _PRICES, f"{name} maximum price", formula, PER_MONTH, f"{season}.max_price_usd_per_kw_month"
             )
@@ -357,7 +358,8 @@ class Derivation:
                 ):
                     result = f"{season}.{key}_ucap_usd_per_kw_month"
                     self._step(_UCAP, f"{name} {label} in UCAP", icap_price / self._ucap_share(), PER_MONTH, result)
-            on_curve = apply("MIN", top, apply("MAX", 0, points[season] * self._height(self._supply(season))))
+            supply = self.named(season, "supply", self.formula.supply_ratio(self, season))
+            on_curve = apply("MIN", top, apply("MAX", 0, points[season] * line_height(supply, self.crossing)))
             price = self._step(
                 _REVENUE, f"{name} price", on_curve, PER_MONTH, f"{season}.price_at_loe_usd_per_kw_month"
             )

@@ -37,7 +37,7 @@ class ForecastContent:
 
 
 def _estimate_rows(estimates: Sequence[Estimate | None]) -> Iterator[list[str]]:
-    one_curve = all(each is None or each.formula == "annual" for each in estimates)
+    one_curve = all(each is None or each.has_one_curve for each in estimates)
     figures = [("Net EAS, $/kW-year", "net_eas_usd_per_kw_year", "net_eas_usd_per_kw_year")]
     for season in SEASONS[: 1 if one_curve else 2]:
         label = f"{'Yearly' if one_curve else season.title()} reference point, $/kW-month"
@@ -125,7 +125,7 @@ def figure_tables(forecast: Forecast) -> dict[str, Table]:
     return found | market_tables(forecast)
 
 
-def grounds(forecast: Forecast) -> str:
+def what_was_known(forecast: Forecast) -> str:
     parts = [f"Actual prices through {forecast.actual_through}", f"rules of {forecast.rules_year}"]
     parts += [] if forecast.inflation is None else [f"inflation of {forecast.inflation:.2%} a year"]
     parts += [f"{forecast.paths:,} paths from seed {forecast.seed}"] if forecast.paths > 1 else []
@@ -142,10 +142,10 @@ def cautions(forecast: Forecast) -> list[str]:
 def as_text(forecast: Forecast) -> str:
     return sections(
         f"{forecast.title}: study {forecast.id} (never official)\n"
-        f"Basis: {forecast.basis} ({terminal.BASIS_MEANS[forecast.basis]})\n{paragraph(grounds(forecast))}",
+        f"Basis: {forecast.basis} ({terminal.BASIS_MEANS[forecast.basis]})\n{paragraph(what_was_known(forecast))}",
         *(f"{title}\n{table(*content)}" for title, content in figure_tables(forecast).items()),
         *map(paragraph, cautions(forecast)),
-        bullets("Warnings", forecast.warnings),
+        bullets("Warnings", (each.detail for each in forecast.warnings)),
         *(bullets(title, lines) for title, lines in grouped(forecast.substitutions).items()),
     )
 
@@ -182,7 +182,7 @@ def _report(content: ForecastContent) -> bytes:
     return render(
         "forecast.html",
         forecast=forecast,
-        grounds=grounds(forecast),
+        what_was_known=what_was_known(forecast),
         stamp=f"STUDY, never official · as of {forecast.as_of} · study {forecast.id} · {forecast.basis} · "
         f"capcurve {forecast.version}",
         cautions=cautions(forecast),

@@ -98,7 +98,7 @@ def _waterfalls(content: SetContent) -> list[charts.Figure]:
             before = content.baseline.curves.get((name, season)) if content.baseline else None
             if before is None or before.inputs is None:
                 continue
-            one_curve = before.inputs.formula == place.formula == "annual"
+            one_curve = place.has_one_curve and before.inputs.formula == place.formula
             try:
                 parts = split_change(before, own[name, season], season)
             except InputError:

@@ -31,7 +31,10 @@ def parameter_set(parameters: ParameterSet) -> str:
             table(["Per kW of ICAP", *parameters.localities], parameter_rows(parameters)),
             *map(_escaped, cautions(parameters.localities)),
             *([table(["NYISO posted (and how far we are)", *parameters.localities], posted)] if posted else []),
-            *(f"- {_escaped(each)}" for each in (*parameters.warnings, *parameters.substitutions)),
+            *(
+                f"- {_escaped(each)}"
+                for each in (*(warning.detail for warning in parameters.warnings), *parameters.substitutions)
+            ),
         ]
     )
 

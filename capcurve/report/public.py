@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -17,9 +17,10 @@ Content = TypeVar("Content", SetContent, ForecastContent)
 Figures = TypeVar("Figures", bound=LocalityParameters)
 
 
-def public_set(content: SetContent, kinds: Collection[str]) -> SetContent:
-    """`kinds` are those of the confidential files that it rests on."""
-    record, secrets = content.parameters, _secrets(content.parameters, kinds)
+def public_set(content: SetContent, kinds: Collection[str], marked_rules: Collection[str]) -> SetContent:
+    """`kinds` are those of the confidential files that it rests on. A rule may have been marked since it was made."""
+    record = content.parameters.model_copy(update={"rules": _marked(content.parameters.rules, marked_rules)})
+    secrets = _secrets(record, kinds)
     record = record.model_copy(
         update={**_public_fields(record, kinds), "localities": _places(record.localities, secrets)}
     )
@@ -29,16 +30,18 @@ def public_set(content: SetContent, kinds: Collection[str]) -> SetContent:
     content = replace(content, notices=tuple(notices))
     if "postings" in kinds:
         record = record.model_copy(update={"postings": {}})
-        baseline = None if content.baseline and content.baseline.posted else content.baseline
-        content = replace(content, postings={}, baseline=baseline)
+        # Last year's curves are a posting, or a set that may rest on one.
+        content = replace(content, postings={}, baseline=None)
     plan = {
-        name: {step: list(map(_rule, rules)) for step, rules in steps.items()} for name, steps in content.plan.items()
+        name: {step: list(map(_rule, _marked(rules, marked_rules))) for step, rules in steps.items()}
+        for name, steps in content.plan.items()
     }
     return replace(_public_content(content, record, kinds), parameters=record, plan=plan)
 
 
-def public_forecast(content: ForecastContent, kinds: Collection[str]) -> ForecastContent:
-    record, secrets = content.forecast, _secrets(content.forecast, kinds)
+def public_forecast(content: ForecastContent, kinds: Collection[str], marked_rules: Collection[str]) -> ForecastContent:
+    record = content.forecast.model_copy(update={"rules": _marked(content.forecast.rules, marked_rules)})
+    secrets = _secrets(record, kinds)
     content = _public_content(content, record, kinds)
     changes = _public_fields(record, kinds)
     changes["years"] = [
@@ -51,6 +54,14 @@ def public_forecast(content: ForecastContent, kinds: Collection[str]) -> Forecas
             if (public := contract(table).public_columns(secrets))
         ]
     return replace(content, forecast=record.model_copy(update=changes))
+
+
+def _marked(rules: Iterable[UsedRule], marked: Collection[str]) -> list[UsedRule]:
+    """The rules' own value is no secret."""
+    return [
+        rule.model_copy(update={"confidential": True}) if rule.from_scenario and rule.bare_key in marked else rule
+        for rule in rules
+    ]
 
 
 def _secrets(record: ParameterSet | Forecast, kinds: Collection[str]) -> set[str]:
@@ -82,8 +93,9 @@ def _public_fields(record: ParameterSet | Forecast, kinds: Collection[str]) -> d
     if not _secrets(record, kinds):
         return {}
     blank = {**dict.fromkeys(("file_name", "sha256", "source_id"), WITHHELD), "confidential": True}
-    # Format 1 gave a stand-in no code, so it is known by its subject.
+    # A stand-in's subject names its file.
     named = {f"{s.kind} from {s.file_name}": s.kind for s in record.sources if s.kind in kinds}
+    hidden = {rule.key for rule in record.rules if rule.confidential}
     notice = f"{len(record.warnings)} warnings are withheld, since they may quote confidential inputs."
     warnings: list[Note] = [note(WITHHELD, "", notice)] if record.warnings else []
     return {
@@ -93,13 +105,12 @@ def _public_fields(record: ParameterSet | Forecast, kinds: Collection[str]) -> d
             note(
                 s.code,
                 s.fields["kind"] if s.fields.get("kind") in kinds else named.get(s.subject, s.subject),
-                s.detail,
+                "Set to a confidential value." if hidden.intersection(s.subject.split(", ")) else s.detail,
                 **{name: value for name, value in s.fields.items() if name in ("about", "title", "zone")},
             )
             for s in record.substitutions
         ],
-        "warnings": [warning.detail for warning in warnings],
-        "warning_records": warnings,
+        "warnings": warnings,
     }
 
 

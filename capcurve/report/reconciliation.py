@@ -66,7 +66,7 @@ def gap_warnings(parameters: ParameterSet, postings: Mapping[str, Posting]) -> l
     found = []
     for name, season, ours, posted in gaps(parameters, postings):
         scopes = (f"locality.{name}.", f"zone.{parameters.localities[name].zone}.", "")
-        # Sets of the first release have no such rule.
+        # Some stored sets have no such rule.
         limit = next((limits[key] for scope in scopes if (key := f"{scope}posting_gap_share") in limits), 0.10)
         if abs(share := ours / posted - 1) > limit:
             detail = (
@@ -80,11 +80,8 @@ def gap_warnings(parameters: ParameterSet, postings: Mapping[str, Posting]) -> l
 
 def warnings_today(parameters: ParameterSet, postings: Mapping[str, Posting]) -> list[str]:
     """The set's own, with its gap to NYISO measured on the postings that are held now."""
-    then = {each.detail for each in parameters.warning_records if each.code == "far_from_posting"}
-    return [
-        *(each.detail for each in gap_warnings(parameters, postings)),
-        *(w for w in parameters.warnings if w not in then),
-    ]
+    others = [each for each in parameters.warnings if each.code != "far_from_posting"]
+    return [each.detail for each in (*gap_warnings(parameters, postings), *others)]
 
 
 def anchor_rows(parameters: ParameterSet) -> Rows:

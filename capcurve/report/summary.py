@@ -39,7 +39,7 @@ def opening(content: SetContent) -> list[str]:
 
 def _prices(content: SetContent) -> str:
     places = content.parameters.localities
-    one_curve = all(place.formula == "annual" for place in places.values())
+    one_curve = all(place.has_one_curve for place in places.values())
     prices = [
         f"${place.summer.reference_point_usd_per_kw_month:.2f}"
         + ("" if one_curve else f" / ${place.winter.reference_point_usd_per_kw_month:.2f}")

@@ -14,6 +14,7 @@ from typing import Any
 from capcurve.config import packaged, read_toml
 from capcurve.errors import InputError, did_you_mean
 from capcurve.model.dispatch.plants import PLANT_KINDS
+from capcurve.model.formulas import FORMULAS
 from capcurve.model.places import find_zone, parse_locality, parse_zone
 
 _EXPECTED = {
@@ -93,6 +94,7 @@ class Key:
 def known_keys() -> dict[str, Key]:
     declared = read_toml(packaged("data") / "rule_keys.toml")
     declared["plant_kind"]["choices"] = list(PLANT_KINDS)
+    declared["formula"]["choices"] = list(FORMULAS)
     return {name: Key(name, **fields) for name, fields in declared.items()}
 
 

@@ -37,14 +37,6 @@ class ReadOptions(Parameters):
     labels: dict[str, str] = Field(default_factory=dict)
 
 
-class FirstReleaseOptions(ReadOptions):
-    """Reads a stored file as the first release did, so that its rows can be rebuilt. No import takes these.
-
-    That release took a fuel series' weeks and months as single days, kept one of two like events or resources, and
-    passed over a column for the climate act.
-    """
-
-
 class InputFile(ReadOptions):
     kind: str
     path: str

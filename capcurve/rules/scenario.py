@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from capcurve.config import PathLike, read_bytes, read_toml, validated
+from capcurve.config import PathLike, decode_text, read_bytes, read_toml, validated
 from capcurve.errors import InputError, did_you_mean
 from capcurve.model.base import Parameters, Share
 from capcurve.model.gaps import FILLS_BY_SERIES
@@ -146,3 +146,11 @@ def _rule(dotted: str, item: Any, path: Path) -> Rule:
             f"{path}: {dotted} shows in the curves. Only thermal, battery and finance values can be confidential."
         )
     return Rule(scope, key, value, cited.status, cited.source or "The scenario", "", True, cited.confidential)
+
+
+def mentions_confidential(file: PathLike | None) -> bool:
+    """By its text alone, since it may be a scenario that cannot be loaded."""
+    try:
+        return bool(file) and "confidential" in decode_text(read_bytes(Path(file or "")), str(file))
+    except InputError:
+        return False

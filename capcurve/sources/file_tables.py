@@ -98,7 +98,7 @@ class CalculatorFiles:
 
     def __init__(self, options: ReadOptions | None, aimed: Mapping[str, ReadOptions] | None = None) -> None:
         self._options, self._aimed = options or ReadOptions(), aimed or {}
-        self._heeded: dict[str, set[str]] = {"": set()}
+        self._options_used: dict[str, set[str]] = {"": set()}
         self._notes: list[str] = []
 
     def read(self, kind: str, files: Sequence[Input], argument: str = "", **implied: object) -> dict[str, pd.DataFrame]:
@@ -112,11 +112,11 @@ class CalculatorFiles:
             if "unit" in implied and not any(self._aimed[name].unit for name in aims):
                 options = options.model_copy(update={"unit": None})
             readings.append(reading := read_input(kind, file, with_defaults(options, **implied)))
-            heeded = reading.account.heeded & {*stated(options)}
+            options_used = reading.account.options_used & {*stated(options)}
             for name in reversed(aims):
-                self._heeded.setdefault(name, set()).update(heeded)
-                heeded = heeded - {*stated(self._aimed[name])}
-            self._heeded[""] |= heeded
+                self._options_used.setdefault(name, set()).update(options_used)
+                options_used = options_used - {*stated(self._aimed[name])}
+            self._options_used[""] |= options_used
             if not reading.whole_days:
                 log.info("%s", reading.describe(str(file)))
         return _as_one(kind, readings, self._notes)
@@ -130,14 +130,16 @@ class CalculatorFiles:
 
     def warnings(self) -> list[str]:
         """Once every file is read."""
-        if lost := [name for name in self._aimed if name not in self._heeded]:
+        if lost := [name for name in self._aimed if name not in self._options_used]:
             raise InputError(
                 f"An option is aimed at '{lost[0]}', but no such file was given. Aim it by the file's option, as in "
                 "gas:trade_day, or by the file's name."
             )
         every = {"": self._options, **self._aimed}
-        unheeded = (idle_options(options, self._heeded[name], name or "any file") for name, options in every.items())
-        return [*self._notes, *chain(*unheeded)]
+        unoptions_used = (
+            idle_options(options, self._options_used[name], name or "any file") for name, options in every.items()
+        )
+        return [*self._notes, *chain(*unoptions_used)]
 
 
 def hourly_rows(tables: dict[str, pd.DataFrame], hourly_table: str) -> pd.DataFrame:

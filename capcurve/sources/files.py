@@ -47,21 +47,6 @@ _OTHERS: dict[str, _Reader] = {
     "factors": (market_facts.read_accreditation_factors, [market_facts.LOCALITY]),
 }
 KINDS = (*ZONAL_KINDS, *_DATED, *_OTHERS, "indices", "postings")
-# The tables of kinds that are not named for theirs. It narrows the search in a store that recorded no imports.
-_KINDS_OF = {
-    **dict.fromkeys(("lbmp_hourly", "lbmp_intervals"), ("prices",)),
-    **dict.fromkeys(("reserve_prices_hourly", "reserve_prices_intervals"), ("reserves",)),
-    # An ICAP Market Report has both.
-    **dict.fromkeys(("available_icap", "auction_prices"), ("icap", "auction")),
-    "emission_prices": ("emissions",),
-    "index_releases": ("indices",),
-    "peak_load_forecasts": ("peaks",),
-}
-
-
-def kinds_of(table: str) -> Sequence[str]:
-    """The kinds of file that can have rows for a table."""
-    return _KINDS_OF.get(table) or [kind for kind in KINDS if kind in table.split("_")] or KINDS
 
 
 def require_kind(kind: str) -> None:
@@ -76,7 +61,7 @@ def read_file(kind: str, name: str, data: bytes, options: ReadOptions) -> Readin
     for table, rows in reading.tables.items():
         reading.notes += [f"{name}: {problem}" for problem in contract(table).implausible(rows)]
     if kind in ("postings", "facts", "factors"):
-        reading.account.heeded.add("capability_year")
+        reading.account.options_used.add("capability_year")
     reading.notes = list(dict.fromkeys(reading.notes))
     return reading
 

@@ -10,8 +10,8 @@ import urllib.request
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import certifi
 import httpx
+import truststore
 
 from capcurve.config import read_bytes
 from capcurve.errors import InputError
@@ -69,12 +69,8 @@ def own_certificate_files(settings: HttpSettings) -> list[str]:
 
 
 def certificates(settings: HttpSettings) -> ssl.SSLContext:
-    """The system's, where a company installs its own; certifi's, which systems often lag; and any that a file adds."""
-    context = ssl.create_default_context()
-    # From Python 3.13 the default refuses loosely formed certificates, as many companies' are. Signatures, names and
-    # dates are checked either way. A partial chain lets the file hold a company's intermediate certificate alone.
-    context.verify_flags = context.verify_flags & ~ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
-    context.load_verify_locations(certifi.where())
+    """The system's, where a company installs its own, and any that a file adds."""
+    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     for file in own_certificate_files(settings):
         try:
             data = read_bytes(Path(file))
@@ -129,8 +125,11 @@ def describe_failure(error: Exception, url: str, settings: HttpSettings) -> tupl
     text, proxy = str(error), proxy_for(url)
     if isinstance(error, _BadProxy):
         return _PROXY_ADDRESS_ADVICE, False
-    if found := re.search(r"CERTIFICATE_VERIFY_FAILED\](?: certificate verify failed: )?([^(]*)", text):
-        return _certificate_advice(found[1].strip(" .") or "not trusted", settings), False
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, ssl.SSLCertVerificationError):
+        cause = cause.__cause__ or cause.__context__
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return _certificate_advice(cause.verify_message.strip(" ."), settings), False
     if isinstance(error, httpx.ProxyError) and text.startswith("407"):
         return PROXY_PASSWORD_ADVICE, False
     if isinstance(error, httpx.ProxyError) and (status := re.match(r"4\d\d", text)):

@@ -131,7 +131,7 @@ def missing_intervals(start: NDArray[np.int64], seconds: NDArray[np.int64]) -> l
 
 def refuse_repeats(table: Table, rows: pd.DataFrame) -> None:
     """For lists of resources, in which a row that comes twice may be two like units."""
-    if (again := rows.duplicated().to_numpy()).any() and not table.as_first_release:
+    if (again := rows.duplicated().to_numpy()).any():
         raise table.error(
             rows.index[again][0],
             f"'{rows['resource'][again].iloc[0]}' repeats an earlier row. If these are two units, give each its own "

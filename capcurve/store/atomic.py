@@ -42,11 +42,11 @@ def write_durably(path: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def put_in_place(scratch: Path, path: Path) -> None:
+def put_in_place(scratch: Path, path: Path, *, durably: bool = True) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     patiently(lambda: scratch.replace(path))
-    if os.name == "posix":
-        # Without this, a power cut could keep the new catalog and lose a file that it names.
+    if durably and os.name == "posix":
+        # Without this, a power cut could keep a commit and lose a file that it names.
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)
@@ -61,7 +61,11 @@ def set_aside(root: Path, name: str) -> None:
         write_atomically(root, root / SET_ASIDE_FOLDER / f"{sha256(data)[:12]}-{name.replace('/', '-')}", data)
 
 
-def write_atomically(root: Path, path: Path, data: bytes) -> None:
+def write_atomically(root: Path, path: Path, data: bytes, *, durably: bool = True) -> None:
+    """What can be derived again need not be written `durably`, which waits for the disk."""
     scratch = scratch_path(root)
-    write_durably(scratch, data)
-    put_in_place(scratch, path)
+    if durably:
+        write_durably(scratch, data)
+    else:
+        scratch.write_bytes(data)
+    put_in_place(scratch, path, durably=durably)

@@ -7,10 +7,9 @@ import logging
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache, lru_cache
-from itertools import accumulate, groupby
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +20,11 @@ import pyarrow as pa
 from capcurve.contracts import Contract, contract, contracts, posted
 from capcurve.errors import InputError
 from capcurve.store.atomic import put_in_place, scratch_path, sha256, write_atomically
-from capcurve.store.catalog import Catalog, StoredFile
-from capcurve.store.reader import Store, read_parquet
+from capcurve.store.confidential import confidential_sources
+from capcurve.store.entries import Result, StoredFile
+from capcurve.store.reader import Store
 from capcurve.store.staleness import causes
+from capcurve.store.tables import from_parquet
 
 log = logging.getLogger(__name__)
 
@@ -55,58 +56,84 @@ def quoted(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def _files(table: Contract, catalog: Catalog) -> list[StoredFile]:
-    if table.name == "sweep_results":
-        return [files["sweep_results.parquet"] for files in catalog.sweeps.values()]
-    if table.layer in ("result", "study"):
-        name, entries = f"tables/{table.name}.parquet", catalog.sets if table.layer == "result" else catalog.studies
-        return [entry.files[name] for entry in entries.values() if name in entry.files]
-    parts = catalog.validations if table.name == "validation_results" else catalog.tables.get(table.name, {})
-    return [parts[part] for part in sorted(parts)]
+class _Content(NamedTuple):
+    """A piece of a table: what it is known by, and how to get its rows."""
+
+    key: str
+    rows: Callable[[], pa.Table]
+    month: str = ""
 
 
-def _records(root: Path, catalog: Catalog) -> dict[str, pd.DataFrame]:
-    """The tables that come from the catalog itself, or with the package."""
-    sets = [
-        {
-            **entry.model_dump(include=set(contract("parameter_sets").names)),
-            "role": catalog.role(set_id),
-            "effective_date": catalog.effective_date(set_id),
-            "stale": bool(stale),
-            "stale_cause": " ".join(cause.detail for cause in stale) or None,
-            "withdrawn_why": entry.withdrawal and entry.withdrawal.why,
-            "withdrawn_at_utc": entry.withdrawal and entry.withdrawal.at_utc,
-        }
-        for set_id, entry in catalog.sets.items()
-        for stale in [causes(Store(root, catalog), set_id)]
-    ]
+def _contents(store: Store, table: Contract) -> list[_Content]:
+    if table.layer == "input":
+        parts = store.parts(table.name)
+        return [_Content(store.recipe(table.name, p), partial(store.part_rows, table.name, p), p) for p in parts]
+    if table.name == "validation_results":
+        files = list(store.catalog.validations.values())
+    else:
+        names = (f"tables/{table.name}.parquet", f"{table.name}.parquet")
+        files = [each.files[name] for each in store.catalog.results.values() for name in names if name in each.files]
+    return [_Content(file.sha256, partial(_file_rows, store, file)) for file in files]
+
+
+def _file_rows(store: Store, file: StoredFile) -> pa.Table:
+    return from_parquet(store.checked_bytes(file))
+
+
+def _records(store: Store) -> dict[str, pd.DataFrame]:
+    """The tables that come from the record itself, or with the package."""
+    catalog, states, secret = store.catalog, store.states(), confidential_sources(store.catalog)
     return {
-        "parameter_sets": pd.DataFrame(sets),
-        "studies": pd.DataFrame(
-            entry.model_dump(exclude={"files", "source_ids"}) for entry in catalog.studies.values()
+        "parameter_sets": pd.DataFrame(_set_row(store, result) for result in catalog.sets.values()),
+        "studies": pd.DataFrame({**dict(result), "study_id": result.id} for result in catalog.studies.values()),
+        "source_files": pd.DataFrame(
+            {**dict(source), "state": states[key], "confidential": key in secret}
+            for key, source in catalog.sources.items()
         ),
-        "source_files": pd.DataFrame(map(vars, catalog.sources.values())),
         **{table.name: posted(table.name) for table in contracts("posted")},
     }
 
 
-def _checksum(rows: pd.DataFrame) -> str:
-    return sha256(rows.to_json(orient="split", date_format="iso", date_unit="us", double_precision=15).encode())
+def _set_row(store: Store, result: Result) -> dict[str, object]:
+    stale, withdrawal = causes(store, result.id), store.catalog.withdrawals.get(result.id)
+    return {
+        **dict(result),
+        "set_id": result.id,
+        "published_at_utc": result.stored_at_utc,
+        "role": store.catalog.role(result.id),
+        "effective_date": store.catalog.effective_date(result.id),
+        "stale": bool(stale),
+        "stale_cause": " ".join(cause.detail for cause in stale) or None,
+        "withdrawn_why": withdrawal and withdrawal.why,
+        "withdrawn_at_utc": withdrawal and withdrawal.at_utc,
+    }
+
+
+def _checksum(table: str, rows: pd.DataFrame) -> str:
+    return sha256(
+        rows.filter(contract(table).names)
+        .to_json(orient="split", date_format="iso", date_unit="us", double_precision=15)
+        .encode()
+    )
 
 
 @cache
 def _packaged_state(name: str) -> tuple[str, ...]:
     table = contract(name)
-    return sha256(repr(table).encode()), *([_checksum(posted(name))] if table.layer == "posted" else [])
+    return sha256(repr(table).encode()), *([_checksum(name, posted(name))] if table.layer == "posted" else [])
 
 
-def _state(catalog: Catalog, records: dict[str, pd.DataFrame]) -> State:
+def _state(store: Store, records: dict[str, pd.DataFrame]) -> State:
     """For each table, a checksum of its contract and then one for each piece of its content."""
     return {
         table.name: [
             *_packaged_state(table.name),
-            *([_checksum(records[table.name])] if table.name in records and table.layer != "posted" else []),
-            *(file.sha256 for file in _files(table, catalog)),
+            *(
+                [_checksum(table.name, records[table.name])]
+                if table.name in records and table.layer != "posted"
+                else []
+            ),
+            *(content.key for content in _contents(store, table)),
         ]
         for table in contracts()
     }
@@ -124,13 +151,19 @@ def _built_state(root: Path) -> State:
         return {}
 
 
-def is_current(root: Path, catalog: Catalog) -> bool:
-    return _built_state(root) == _state(catalog, _records(root, catalog))
+def is_current(store: Store) -> bool:
+    return _built_state(store.root) == _state(store, _records(store))
 
 
-def holds(root: Path, table: str, file: StoredFile) -> bool:
-    """Whether the database was built from this file, and nobody has written to it since."""
-    return file.sha256 in _built_state(root).get(table, [])
+def copied_rows(root: Path, table: str, column: str, value: str) -> pd.DataFrame | None:
+    """Those with one value in a column, in the order of their loading. None if they cannot be read."""
+    try:
+        with connect() as connection:
+            connection.execute(f"attach {quoted(root / DATABASE_FILE)} as db (read_only); use db")
+            found = connection.sql(f"from {table} where {column} = ? order by rowid", params=[value]).to_arrow_table()
+    except duckdb.Error:
+        return None
+    return contract(table).to_frame(found)
 
 
 def damage(root: Path) -> str | None:
@@ -162,65 +195,28 @@ def forget(root: Path) -> None:
     (root / _STAMP_FILE).unlink(missing_ok=True)
 
 
-class Copy(NamedTuple):
-    path: Path
-    built: State
-
-
-class HeadStart:
-    """The copy that a refresh starts from. It takes longer as the store grows, so it is made while a run works."""
-
-    def __init__(self, root: Path) -> None:
-        self._root = root
-        self._copying: Future[Copy] | None = None
-
-    def begin(self) -> None:
-        if self._copying is None:
-            thread = ThreadPoolExecutor(1)
-            self._copying = thread.submit(_copy_aside, self._root)
-            thread.shutdown(wait=False)
-
-    def wait(self) -> Copy | None:
-        """None if no copy was begun, or if it failed."""
-        return self._copying.result() if self._copying and not self._copying.exception() else None
-
-
-def _copy_aside(root: Path) -> Copy:
-    scratch, built = scratch_path(root), _built_state(root)
-    if built:
-        shutil.copyfile(root / DATABASE_FILE, scratch)
-        _flush(scratch)
-    return Copy(scratch, built)
-
-
 def _flush(path: Path) -> None:
     with path.open("rb+") as file:
         os.fsync(file.fileno())
 
 
-def refresh(root: Path, catalog: Catalog, head_start: HeadStart | None = None) -> None:
-    """Bring the database up to `catalog`. The caller holds the store's lock."""
-    path, records = root / DATABASE_FILE, _records(root, catalog)
-    state, copy = _state(catalog, records), head_start.wait() if head_start else None
-    # Only now, since a client may have written to the file while it was copied.
-    built = _built_state(root)
+def refresh(store: Store) -> None:
+    """Bring the database up to `store`, from a copy of the old one where that helps. The caller holds the lock."""
+    root, records = store.root, _records(store)
+    path, state, built = root / DATABASE_FILE, _state(store, records), _built_state(root)
     if built == state:
         return
-    scratch, built = scratch_path(root), built if built.keys() == state.keys() else {}
+    scratch, is_renewed = scratch_path(root), False
     try:
-        if built:
-            scratch = copy.path if copy and copy.built == built else shutil.copyfile(path, scratch)
-    except PermissionError:
-        built = {}
-    try:
-        try:
-            _build(scratch, root, catalog, records, _still_good(built, state))
-        except (OSError, duckdb.Error):
-            if not built:
-                raise
-            # The old file may be damaged.
+        # The old file may be damaged, or held by another program.
+        with suppress(OSError, duckdb.Error):
+            if built.keys() == state.keys():
+                shutil.copyfile(path, scratch)
+                _build(scratch, store, records, _still_good(built, state))
+                is_renewed = True
+        if not is_renewed:
             scratch = scratch_path(root)
-            _build(scratch, root, catalog, records, {})
+            _build(scratch, store, records, {})
     except (OSError, InputError):
         # On a full disk, give back the space.
         shutil.rmtree(scratch.parent, ignore_errors=True)
@@ -259,27 +255,25 @@ def _spans_around(months: Collection[str]) -> Iterator[tuple[str, str]]:
     yield start, "infinity"
 
 
-def build_private(path: Path, root: Path, catalog: Catalog, wanted: Collection[str]) -> None:
+def build_private(path: Path, store: Store, wanted: Collection[str]) -> None:
     """A database for one query, in which only the `wanted` tables have their rows.
 
     A table with a damaged file fails the queries that read it, and no others.
     """
     tables = [table for table in contracts() if table.name in wanted]
-    _build(path, root, catalog, _records(root, catalog), {}, load=False)
+    _build(path, store, _records(store), {}, load=False)
     with connect() as connection:
         connection.execute(f"attach {quoted(path)} as db; use db")
         for table in tables:
             try:
-                _load(connection, table, root, _files(table, catalog))
+                _load(connection, table, _contents(store, table))
             except InputError as error:
                 columns = ", ".join(f'null::{_SQL_TYPES[c.type]} as "{c.name}"' for c in table.columns)
                 connection.execute(f"drop table {table.name}")
                 connection.execute(f"create view {table.name} as select {columns} where error({quoted(error)})")
 
 
-def _build(
-    path: Path, root: Path, catalog: Catalog, records: dict[str, pd.DataFrame], kept: State, *, load: bool = True
-) -> None:
+def _build(path: Path, store: Store, records: dict[str, pd.DataFrame], kept: State, *, load: bool = True) -> None:
     tables = _in_order()
     try:
         if not kept:
@@ -294,7 +288,7 @@ def _build(
                     connection.from_arrow(table.to_arrow(records[table.name])).insert_into(table.name)
             connection.execute("commit")
             for table in tables if load else []:
-                _renew(connection, table, root, catalog, kept.get(table.name, []))
+                _renew(connection, table, store, kept.get(table.name, []))
             connection.execute("checkpoint db")
     except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
         raise OSError(str(error)) from error
@@ -324,19 +318,14 @@ def _without_rows(contract_checksums: tuple[str, ...]) -> bytes:
         return path.read_bytes()
 
 
-def _renew(
-    connection: duckdb.DuckDBPyConnection, table: Contract, root: Path, catalog: Catalog, built: list[str]
-) -> None:
-    """Bring a table from the files that it was `built` from to those of the catalog."""
-    have = set(built)
-    if table.by_month and built:
-        # Months without rows share one checksum, which so says nothing of any of them.
-        parts = catalog.tables.get(table.name, {})
-        same = {month: file.sha256 for month, file in parts.items() if file.rows and file.sha256 in have}
-        have = set(same.values())
-        for span in _spans_around(same) if set(built[1:]) - have else []:
+def _renew(connection: duckdb.DuckDBPyConnection, table: Contract, store: Store, built: list[str]) -> None:
+    """Bring a table from the pieces that it was `built` from to those of the store."""
+    contents, have = _contents(store, table), set(built[1:])
+    same = [content for content in contents if content.key in have]
+    if table.by_month and len(same) < len(have):
+        for span in _spans_around([content.month for content in same]):
             connection.execute(f"delete from {table.name} where market_date >= ?::date and market_date < ?::date", span)
-    _load(connection, table, root, [file for file in _files(table, catalog) if file.sha256 not in have])
+    _load(connection, table, [content for content in contents if content.key not in have])
 
 
 def _create(connection: duckdb.DuckDBPyConnection, table: Contract) -> None:
@@ -354,10 +343,12 @@ def _create(connection: duckdb.DuckDBPyConnection, table: Contract) -> None:
     connection.execute("; ".join(statements))
 
 
-def _load(connection: duckdb.DuckDBPyConnection, table: Contract, root: Path, files: list[StoredFile]) -> None:
+def _load(connection: duckdb.DuckDBPyConnection, table: Contract, contents: list[_Content]) -> None:
     """Through our own reader, which checks each checksum and takes no path for a pattern."""
-    rows_before = accumulate((file.rows for file in files), initial=0)
-    for _, batch in groupby(zip(rows_before, files, strict=False), key=lambda pair: pair[0] // _ROWS_PER_INSERT):
-        pieces = [read_parquet(root, file) for _, file in batch]
-        connection.register("piece", pa.concat_tables(pieces, promote_options="default"))
-        connection.execute(f"insert into {table.name} by name select * from piece")
+    pieces: list[pa.Table] = []
+    for content in contents:
+        pieces.append(content.rows())
+        if sum(map(len, pieces)) >= _ROWS_PER_INSERT or content is contents[-1]:
+            connection.register("piece", pa.concat_tables(pieces, promote_options="default"))
+            connection.execute(f"insert into {table.name} by name select * from piece")
+            pieces = []

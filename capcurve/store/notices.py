@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,19 +11,19 @@ from capcurve.model.places import LOCALITIES
 from capcurve.results import Note, note
 from capcurve.store.catalog import Catalog
 from capcurve.store.staleness import causes
-
-if TYPE_CHECKING:
-    from capcurve.store.reader import Store
+from capcurve.store.tables import Tables
 
 
-def notices(store: Store, set_id: str) -> tuple[Note, ...]:
+def notices(store: Tables, set_id: str) -> tuple[Note, ...]:
     found = []
-    if withdrawal := store.catalog.sets[set_id].withdrawal:
+    if withdrawal := store.catalog.withdrawals.get(set_id):
         day = withdrawal.at_utc.date().isoformat()
         detail = f"Set {set_id} was withdrawn on {day}: {withdrawal.why}"
         found.append(note("withdrawn", set_id, detail, why=withdrawal.why, on=day))
-    stale = causes(store, set_id)
-    return (*found, *(each.model_copy(update={"detail": f"Set {set_id} is stale. {each.detail}"}) for each in stale))
+    found += (
+        each.model_copy(update={"detail": f"Set {set_id} is stale. {each.detail}"}) for each in causes(store, set_id)
+    )
+    return (*found, *store.catalog.runs[set_id][0].notices)
 
 
 def replacing_command(catalog: Catalog, year: str, localities: Sequence[str] = ()) -> str:

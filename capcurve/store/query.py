@@ -16,16 +16,20 @@ from filelock import FileLock, Timeout
 from capcurve.contracts import contracts
 from capcurve.errors import InputError
 from capcurve.store import database
-from capcurve.store.catalog import CATALOG_FILE
+from capcurve.store.opening import LOCK_FILE, open_store
 from capcurve.store.reader import Store
-from capcurve.store.writer import LOCK_FILE
 
 log = logging.getLogger(__name__)
+
+# Statements that cannot write to a file. A PIVOT is a CREATE of a temporary type, and then a SELECT.
+_READING = ("SELECT", "EXPLAIN", "CREATE", "CREATE_FUNC", "SET", "VARIABLE_SET", "PRAGMA", "CALL", "MULTI")
+_READ_ONLY = "`sql` is read-only: give a query, such as SELECT, DESCRIBE or SUMMARIZE."
 
 
 def run_query(root: Path, sql: str) -> pd.DataFrame:
     """On the store's own database if that is current and can be read, or else on a private one."""
-    if _is_usable(root):
+    store = open_store(root)
+    if _is_usable(store):
         try:
             return _run(root / database.DATABASE_FILE, sql)
         except duckdb.Error as error:
@@ -33,16 +37,24 @@ def run_query(root: Path, sql: str) -> pd.DataFrame:
             if not database.is_in_use(error):
                 log.warning("%s cannot be read, so the tables answer. Run `capcurve repair`.", database.DATABASE_FILE)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as spare:
-
-        def build(now: Store) -> Path:
-            path = Path(tempfile.mkdtemp(dir=spare)) / database.DATABASE_FILE
-            database.build_private(path, root, now.catalog, _tables_read(sql))
-            return path
-
+        path = Path(spare, database.DATABASE_FILE)
         try:
-            return _run(Store.open(root).steadily(build), sql)
+            database.build_private(path, store, _tables_read(sql))
+            return _run(path, sql)
         except duckdb.Error as error:
             raise _failure(error) from None
+
+
+def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+    """DuckDB lets a file that it has attached be attached again, or copied over. EXPLAIN ANALYZE runs its statement."""
+    for statement in connection.extract_statements(sql):
+        if statement.type.name not in _READING:
+            raise InputError(_READ_ONLY)
+        if statement.type.name == "EXPLAIN":
+            explained = re.sub(r"(?is)^\s*explain\s+(\(.*?\)\s*|analy[sz]e\s+)?", "", statement.query)
+            if explained == statement.query:
+                raise InputError("Start the statement with EXPLAIN itself, and not with a comment.")
+            _require_reading(connection, explained)
 
 
 def _run(path: Path, sql: str) -> pd.DataFrame:
@@ -54,9 +66,10 @@ def _run(path: Path, sql: str) -> pd.DataFrame:
             "use capcurve; set threads = 1; set enable_external_access = false; set lock_configuration = true"
         )
         try:
+            _require_reading(connection, sql)
             result = connection.sql(sql)
             if result is None:
-                raise InputError("`sql` is read-only: give a query, such as SELECT, DESCRIBE or SUMMARIZE.")
+                raise InputError(_READ_ONLY)
             return _frame(result.to_arrow_table())
         except (duckdb.IOException, duckdb.FatalException, duckdb.InternalException, duckdb.SerializationException):
             raise
@@ -68,30 +81,19 @@ def _failure(error: duckdb.Error) -> InputError:
     return InputError(f'The query failed: {error}\nSee the tables with: capcurve sql "show tables"')
 
 
-def _is_usable(root: Path) -> bool:
+def _is_usable(store: Store) -> bool:
     """Whether the store's own file is current, or can be renewed."""
-    as_read, catalog = _catalog_bytes(root), Store.open(root).catalog
-    if not database.is_current(root, catalog):
-        with suppress(Timeout, OSError), FileLock(root / LOCK_FILE, timeout=0):
-            # The one in hand has its verdicts on stale sets, which in a first release's store take long to reach.
-            if _catalog_bytes(root) != as_read:
-                catalog = Store.open(root).catalog
+    if not database.is_current(store):
+        with suppress(Timeout, OSError), FileLock(store.root / LOCK_FILE, timeout=0):
             try:
-                database.refresh(root, catalog)
+                # A run may have committed since it was opened.
+                database.refresh(open_store(store.root))
             except InputError as damage:
                 log.warning("%s", damage)
-        if not database.is_current(root, catalog):
+        if not database.is_current(store):
             return False
     # A log beside the file holds some client's own changes, which are not the store's.
-    return not (root / f"{database.DATABASE_FILE}.wal").exists()
-
-
-def _catalog_bytes(root: Path) -> bytes:
-    try:
-        return (root / CATALOG_FILE).read_bytes()
-    except OSError:
-        # Opening the store says what is wrong.
-        return b""
+    return not (store.root / f"{database.DATABASE_FILE}.wal").exists()
 
 
 def _tables_read(sql: str) -> set[str]:

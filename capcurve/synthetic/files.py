@@ -68,15 +68,8 @@ def _files(year: CapabilityYear, seed: int) -> list[tuple[str, bytes]]:
         'source = "."',
         *(f'\n[[inputs]]\nkind = "{kind}"\npath = "{kind}.csv"' for kind in own),
     ]
-    if rules["formula"] == "seasonal" and rules.find("summer_risk_share") is None:
-        scenario += ["\n[rules]", _made_up("summer_risk_share", 0.62)]
-    scenario.append(f'\n[rules.forecast]\nposted_year = "{year}"')
     for locality, share in forecast.REQUIREMENT_SHARES.items():
-        scenario += [
-            f"\n[rules.locality.{locality}.forecast]",
-            _made_up("requirement_share", share),
-            _made_up("posted_net_eas_usd_per_kw_year", forecast.POSTED_NET_EAS_USD_PER_KW_YEAR[locality]),
-        ]
+        scenario += [f"\n[rules.locality.{locality}.forecast]", _made_up("requirement_share", share)]
     return [
         *(file for market in markets for file in monthly_zips(market)),
         *(

@@ -14,7 +14,6 @@ _YEARS_FORECAST = 10
 _FLEETS = {"C": (15_000, 1.02), "F": (4_300, 1.03), "G": (4_900, 1.03), "J": (9_600, 1.068), "K": (5_600, 1.076)}
 _OTHER_PEAKS_MW = {"G-J": 15_400, "NYCA": 32_000}
 REQUIREMENT_SHARES = {"NYCA": 1.17, "G-J": 0.89, "NYC": 0.81, "LI": 1.0}
-POSTED_NET_EAS_USD_PER_KW_YEAR = {"NYCA": 50.0, "G-J": 55.0, "NYC": 60.0, "LI": 75.0}
 
 
 def gas_futures(henry_hub: pd.Series) -> pd.DataFrame:

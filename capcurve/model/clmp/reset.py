@@ -13,7 +13,7 @@ from capcurve.errors import InputError
 from capcurve.model.clmp.equalize import Balance, Problem, equalize
 from capcurve.model.clmp.terms import Rate, Terms
 from capcurve.model.clmp.today import held_mw, shift_to_hold
-from capcurve.model.curve import MONTHS_PER_SEASON, season_share
+from capcurve.model.formulas import MONTHS_PER_SEASON
 from capcurve.model.reliability.calibrate import shift_to
 from capcurve.model.reliability.change import GENERATION, Change, Resource, generation
 from capcurve.model.reliability.indices import ENOUGH_EVENTS, estimate_of
@@ -41,7 +41,8 @@ class Reset:
     level_of_excess_standard_error: float
 
     def season_share(self, season: str) -> float:
-        summer = season_share(self.summer_risk_share, self.problem.terms.design.max_season_share)
+        most = self.problem.terms.design.max_season_share
+        summer = max(min(most, self.summer_risk_share), 1 - most)
         return summer if season == "summer" else 1 - summer
 
     def monthly_rate(self, season: str) -> Rate:

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from capcurve.model.dispatch.turbine import Turbine
 from capcurve.model.kernel import Flags, Floats
-
-if TYPE_CHECKING:
-    from capcurve.model.dispatch.thermal import ThermalPlant
 
 LB_PER_SHORT_TON = 2000.0
 
@@ -38,7 +35,7 @@ def cost_columns(prices: pd.DataFrame) -> dict[str, Floats]:
     return {name: np.array(prices[name], dtype=np.float64) for name in prices if name.endswith(units)}
 
 
-def hourly_costs(plant: ThermalPlant, prices: Mapping[str, Floats], summer: Flags) -> HourlyCosts:
+def hourly_costs(plant: Turbine, prices: Mapping[str, Floats], summer: Flags) -> HourlyCosts:
     """Cost per MWh = heat rate × ((hub + transport) × (1 + tax) + allowances) + variable O&M + Rate Schedule 1.
 
     Assumed; docs/method.md has the values. `prices` has an array for each of the plant's fuels and pollutants.

@@ -95,7 +95,9 @@ def _row_label(cells: list[str]) -> str:
 
 def months_down(grid: Grid) -> list[Cell]:
     """The cells of a table with a row for each month, under one row of localities and one of labels."""
-    months = {n: month for n, row in enumerate(grid) if (month := month_in(next(filter(None, row), "")))}
+    starts = {n: [*filter(None, row), "", ""][:2] for n, row in enumerate(grid)}
+    # Two dates side by side are a header of months that run across.
+    months = {n: month for n, (first, second) in starts.items() if (month := month_in(first)) and not month_in(second)}
     if not months or min(months) < 2:
         return []
     upper, lower = grid[min(months) - 2 : min(months)]

@@ -197,7 +197,7 @@ def _cells_of(report: Table, cells: list[_Found], role: str) -> dict[tuple[str, 
         basis, names_both = heading(label).basis, {"icap", "ucap"} <= {*spaced(label).split()}
         if role != "eford" and basis and not role.endswith(basis) and not names_both:
             raise table.error(row + 1, f"'{label}' is {basis.upper()}. Name it with --label available_{basis}.")
-        report.account.heeded.add(f"labels.{role}")
+        report.account.options_used.add(f"labels.{role}")
     return found
 
 

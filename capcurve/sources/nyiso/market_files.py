@@ -52,7 +52,7 @@ def read_nyiso(name: str, data: bytes, dataset: Dataset, options: ReadOptions) -
             reading = _read_file(name, data, dataset, with_defaults(options, date_order="day_first"))
         except InputError:
             raise error from None
-    reading.account.heeded |= {"dataset", *(["market"] if dataset.market else [])}
+    reading.account.options_used |= {"dataset", *(["market"] if dataset.market else [])}
     return reading
 
 
@@ -68,7 +68,7 @@ def read_renamed(table: Table, kind: str) -> Reading | None:
     matching = [d for d in fitting if table.options.market in (None, ANY_MARKET, d.market) or not d.market]
     if len(matching) != 1 or not _is_as_published(table, matching[0]):
         return None
-    table.account.heeded |= {"market"} if matching[0].market else set()
+    table.account.options_used |= {"market"} if matching[0].market else set()
     return read_table(table, matching[0], None)
 
 

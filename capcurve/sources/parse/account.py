@@ -20,14 +20,14 @@ class Account:
     # What is routine. A doubt is a note of the table, and so a warning.
     remarks: list[str] = field(default_factory=list)
     # The options that decided something or that the file bore out. A label is "labels.NAME".
-    heeded: set[str] = field(default_factory=set)
+    options_used: set[str] = field(default_factory=set)
 
     def add(self, other: Account) -> None:
         self.headers = list(dict.fromkeys([*self.headers, *other.headers]))
         self.roles |= other.roles
         self.remarks = list(dict.fromkeys([*self.remarks, *other.remarks]))
         self.measured |= other.measured
-        self.heeded |= other.heeded
+        self.options_used |= other.options_used
 
     def columns_read(self) -> str:
         by_role: dict[str, list[str]] = {}
@@ -76,6 +76,6 @@ def overlaid(options: ReadOptions, own: ReadOptions) -> ReadOptions:
     return options.model_copy(update={**values, "labels": {**options.labels, **own.labels}})
 
 
-def idle_options(options: ReadOptions, heeded: Collection[str], files: str) -> list[str]:
-    idle = [flag(option) for option in stated(options) if option not in heeded]
+def idle_options(options: ReadOptions, options_used: Collection[str], files: str) -> list[str]:
+    idle = [flag(option) for option in stated(options) if option not in options_used]
     return [f"{name} had no effect on {files}. Check it, or leave it out." for name in idle]

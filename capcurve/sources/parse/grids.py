@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import re
-import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -22,9 +21,6 @@ MAX_ZIP_MEMBERS = 5_000
 MAX_ROWS = 50_000_000
 DELIMITERS = (",", ";", "\t", "|")
 
-_ENCRYPTED = 1
-_MEMBER_HEADER = struct.Struct("<4s22xHH")
-_GZIP_HEADER = b"\x1f\x8b\x08" + bytes(7)
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError)
 
 
@@ -75,26 +71,10 @@ def zip_members(name: str, archive: zipfile.ZipFile) -> Iterator[tuple[str, byte
         bare = re.split(r"[/\\]", member.filename)[-1]
         if bare and not bare.startswith("."):
             try:
-                content = _inflated(archive, member) or archive.read(member)
+                content = archive.read(member)
             except _ZIP_DAMAGE as error:
                 raise InputError(f"{name} is damaged at {bare} ({error}). Download it again.") from None
             yield bare, content
-
-
-def _inflated(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes | None:
-    """In one call, which takes 30% less time than zipfile. None for anything unusual, which zipfile then judges."""
-    if member.compress_type != zipfile.ZIP_DEFLATED or member.flag_bits & _ENCRYPTED or archive.fp is None:
-        return None
-    try:
-        archive.fp.seek(member.header_offset)
-        mark, name_bytes, extra_bytes = _MEMBER_HEADER.unpack(archive.fp.read(_MEMBER_HEADER.size))
-        if (mark, archive.fp.read(name_bytes + extra_bytes)[:name_bytes]) != (b"PK\3\4", member.filename.encode()):
-            return None
-        # As a gzip stream, whose checksum and length are checked. No more than the stated size is ever unzipped.
-        stream = _GZIP_HEADER + archive.fp.read(member.compress_size) + struct.pack("<II", member.CRC, member.file_size)
-        return bytes(pa.decompress(stream, member.file_size, "gzip", asbytes=True))
-    except (struct.error, OSError, OverflowError, ValueError):
-        return None
 
 
 def parquet_frame(name: str, data: bytes) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from capcurve.errors import InputError, did_you_mean
-from capcurve.rules.read_options import FirstReleaseOptions, ReadOptions
+from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse.account import Account, flag, quoted, stated
 from capcurve.sources.parse.headers import heading, in_brackets, spaced, take, time_heading
 from capcurve.sources.parse.headers import without_unit as without_unit
@@ -84,7 +84,7 @@ class Table:
 
     def option(self, name: str) -> Any:
         """An option's value, where it decides something."""
-        self.account.heeded.add(name)
+        self.account.options_used.add(name)
         return getattr(self.options, name)
 
     def is_stated(self, option: str) -> bool:
@@ -100,7 +100,7 @@ class Table:
                     f"{given}. Correct the one that is wrong, or leave out the option."
                 )
             if len(values) == 1:
-                self.account.heeded.add(option)
+                self.account.options_used.add(option)
 
     def use(self, column: int, role: str, unknown: str = "") -> None:
         """Record what a column is read as, with a warning for the words of its header that were not understood."""
@@ -113,7 +113,7 @@ class Table:
         """The columns that --label gives for `name`: those with that header, or else with it in theirs."""
         if (label := self.options.labels.get(name)) is None:
             return []
-        self.account.heeded.add(f"labels.{name}")
+        self.account.options_used.add(f"labels.{name}")
         texts = [(n, plain(text)) for n, header in enumerate(self.headers) for text in (header, self.full_header(n))]
         found = [n for n, text in texts if text == plain(label)] or [n for n, text in texts if plain(label) in text]
         if not found:
@@ -171,10 +171,6 @@ class Table:
         converted = pd.Series([convert(_text(cell)) for cell in uniques], dtype=None if len(uniques) else "str")
         self.refuse(converted.isna().to_numpy()[codes], column, problem)
         return converted.take(codes).set_axis(self.cells.index)
-
-    @property
-    def as_first_release(self) -> bool:
-        return isinstance(self.options, FirstReleaseOptions)
 
     @property
     def is_synthetic(self) -> bool:

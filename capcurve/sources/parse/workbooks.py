@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import html
 import io
-import re
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +17,7 @@ from capcurve.sources.parse import grids
 
 Grid = list[list[str]]
 
-_CELL = re.compile(rb'<(?:\w+:)?c\s(?:[^>]*?\s)?r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
-_ODS_SHEET = re.compile(rb'(?s)(<table:table\s(?:[^>]*?\s)?table:name="([^"]*)"[^>]*(?<!/)>)(.*?)(?=</table:table>)')
-_ODS_PART = re.compile(rb"(?s)<table:table-row\b([^>]*)>|<(table:(?:covered-)?table-cell)([^>]*?)(?:/>|>.*?</\2>)")
-# A sheet is read as a full rectangle. One that is larger than this and mostly empty is searched for stray cells.
+# A sheet becomes a full rectangle. One that is larger than this and mostly empty is searched for stray cells.
 _SMALL_SHEET_CELLS = 100_000
 _STRAY_AFTER_ROWS, _STRAY_AFTER_COLUMNS = 1_000, 20
 _MOST_STRAYS = 20
@@ -37,13 +31,14 @@ class Workbook(Mapping[str, Grid]):
     """Sheets by name, as text. A sheet is read when it is first asked for, and `notes` then has what it left out."""
 
     def __init__(self, name: str, data: bytes) -> None:
-        self.name, self._data = name, data
+        self.name = name
         self.notes: dict[str, str] = {}
         self._grids: dict[str, Grid] = {}
-        self._too_large: dict[str, SheetTooLarge] = {}
         with self._opening():
-            self._book = _calamine(self._trimmed_if_ods())
-            self._names = list(self._book.sheet_names)
+            # openpyxl streams a sheet, so a far-off cell costs nothing. It reads only .xlsx.
+            self._is_xlsx = grids.is_zip(data) and "xl/workbook.xml" in grids.open_zip(name, data).namelist()
+            self._book = _xlsx(data) if self._is_xlsx else _calamine(data)
+            self._names = [each.title for each in self._book.worksheets] if self._is_xlsx else self._book.sheet_names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -55,12 +50,9 @@ class Workbook(Mapping[str, Grid]):
         return sheet in self._names
 
     def __getitem__(self, sheet: str) -> Grid:
-        if sheet in self._too_large:
-            raise self._too_large[sheet]
         if sheet not in self._grids:
             with self._opening():
-                parts = _sheet_parts(grids.open_zip(self.name, self._data)) if grids.is_zip(self._data) else {}
-                rows = self._xlsx_rows(sheet, parts) if sheet in parts else self._other_rows(sheet)
+                rows = self._rectangle(sheet, list(self._cells(sheet)))
             self._grids[sheet] = [[_cell_text(cell) for cell in row] for row in rows]
         return self._grids[sheet]
 
@@ -75,59 +67,32 @@ class Workbook(Mapping[str, Grid]):
     @contextmanager
     def _opening(self) -> Iterator[None]:
         try:
-            yield
+            # openpyxl warns of styles and extensions that it leaves out, none of which is data.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                yield
         except (KeyboardInterrupt, SystemExit, InputError):
             raise
         except BaseException as error:  # A panic in the Rust reader is no Exception.
             raise InputError(
-                f"{self.name} cannot be opened as a workbook ({error}). Save it again, without a password."
+                f"{self.name} cannot be opened as a workbook ({error}). Save it as .xlsx, without a password."
             ) from None
 
-    def _xlsx_rows(self, sheet: str, parts: Mapping[str, str]) -> list[list[Any]]:
-        """Far-off cells are cut from the file before it is parsed, so they cost nothing."""
-        archive, book = grids.open_zip(self.name, self._data), self._book
-        content = archive.read(parts[sheet])
-        cells = _CELL.findall(content)
-        numbers = {letters: _column_number(letters) for letters in {letters for letters, _ in cells}}
-        columns, rows = np.array([numbers[c] for c, _ in cells]), np.array([int(row) for _, row in cells])
-        if places := [b"".join(cells[n]) for n in np.flatnonzero(self._strays(sheet, rows, columns))]:
-            whole_cell = rb'(?s)<((?:\w+:)?c)\s(?:[^>]*?\s)?r="(?:%b)"[^>/]*>.*?</\1>' % b"|".join(places)
-            book = _calamine(_rezipped(archive, parts[sheet], re.sub(whole_cell, b"", content), parts.values()))
-        return list(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
+    def _cells(self, sheet: str) -> Iterator[tuple[int, int, Any]]:
+        """The row, column and value of each cell that has one, counted from 1."""
+        if self._is_xlsx:
+            found = self._book[sheet]
+            # The size that a file declares is often wrong.
+            found.reset_dimensions()
+            rows, first_column = found.iter_rows(values_only=True), 1
+        else:
+            found = self._book.get_sheet_by_name(sheet)
+            rows, first_column = (found.iter_rows(), found.start[1] + 1) if found.start else ([], 1)
+        for row, values in enumerate(rows, 1):
+            yield from (
+                (row, column, value) for column, value in enumerate(values, first_column) if value not in ("", None)
+            )
 
-    def _trimmed_if_ods(self) -> bytes:
-        """The library parses every sheet of an .ods as it opens it, so far-off cells are cut from all of them first."""
-        archive = grids.open_zip(self.name, self._data) if grids.is_zip(self._data) else None
-        if archive is None or "content.xml" not in archive.namelist():
-            return self._data
-
-        def trimmed(found: re.Match[bytes]) -> bytes:
-            sheet, body = html.unescape(found[2].decode()), bytearray(found[3])
-            cells = np.array(list(_ods_cells(found[3])), dtype=np.int64).reshape(-1, 5)
-            try:
-                stray = self._strays(sheet, cells[:, 0], cells[:, 1])
-            except SheetTooLarge as error:
-                self._too_large[sheet] = error
-                return found[1]
-            for _, _, width, start, end in cells[stray][::-1]:
-                body[start:end] = b'<table:table-cell table:number-columns-repeated="%d"/>' % width
-            return found[1] + body
-
-        return _rezipped(archive, "content.xml", _ODS_SHEET.sub(trimmed, archive.read("content.xml")), ())
-
-    def _other_rows(self, sheet: str) -> list[list[Any]]:
-        """The library holds the whole rectangle of an .xls or .xlsb sheet, but only cells with a value leave it."""
-        found = self._book.get_sheet_by_name(sheet)
-        if found.start is None:
-            return []
-        # Its rows count from the first of the sheet, and its columns from the first that has a value.
-        cells = [
-            (row, column, value)
-            for row, values in enumerate(found.iter_rows(), 1)
-            if values.count("") < len(values)
-            for column, value in enumerate(values, found.start[1] + 1)
-            if value != ""
-        ]
+    def _rectangle(self, sheet: str, cells: list[tuple[int, int, Any]]) -> list[list[Any]]:
         rows, columns = (np.array([cell[n] for cell in cells], dtype=np.int64) for n in (0, 1))
         kept = ~self._strays(sheet, rows, columns)
         grid = np.full((rows[kept].max(initial=0), columns[kept].max(initial=0)), "", dtype=object)
@@ -158,44 +123,10 @@ def _calamine(data: bytes) -> Any:
     return CalamineWorkbook.from_filelike(io.BytesIO(data))
 
 
-def _rezipped(archive: zipfile.ZipFile, member: str, content: bytes, left_out: Iterable[str]) -> bytes:
-    """A copy in which `member` has this content."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as copy:
-        copy.writestr(member, content)
-        for other in set(archive.namelist()) - {member, *left_out}:
-            copy.writestr(other, archive.read(other))
-    return buffer.getvalue()
+def _xlsx(data: bytes) -> Any:
+    import openpyxl
 
-
-def _ods_cells(sheet: bytes) -> Iterator[tuple[int, int, int, int, int]]:
-    """Of each run of like cells with a value: its last row and column, its width, and where its XML starts and ends."""
-    row = column = 0
-    for found in _ODS_PART.finditer(sheet):
-        repeated = re.search(rb'-repeated="(\d+)"', found[1] or found[3] or b"")
-        count = int(repeated[1]) if repeated else 1
-        row, column = (row, column + count) if found[2] else (row + count, 0)
-        if found[2] and b"office:value-type" in found[3]:
-            yield row, column, count, *found.span()
-
-
-def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Each sheet's file within an .xlsx."""
-    members = set(archive.namelist())
-    if "xl/workbook.xml" not in members:
-        return {}
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): "xl/" + re.sub("^/?xl/", "", link.get("Target", "")) for link in links}
-    return {
-        sheet.get("name", ""): targets[value]
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        for key, value in sheet.items()
-        if key.endswith("}id") and targets.get(value) in members
-    }
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
+    return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
 
 
 def _cell_name(row: int, column: int) -> str:
@@ -215,7 +146,7 @@ def _reach(positions: NDArray[np.int64], gap: int) -> int:
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, datetime):
         # Excel keeps times as fractions of a day, which miss the second by a hair.
-        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds").removesuffix("T00:00:00")
     if isinstance(cell, timedelta):
         return f"{round(cell.total_seconds()) // 3600}:{round(cell.total_seconds()) // 60 % 60:02d}"
     if isinstance(cell, float) and cell.is_integer():

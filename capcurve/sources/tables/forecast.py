@@ -190,8 +190,7 @@ def read_resources(table: Table) -> Reading:
         rows["net_cone_year"] = _filled(table, cost).mapped(column, _first_year, problem)
     rows["net_cone_year"] = rows["net_cone_year"].astype("Int64")
     refuse_repeats(table, rows)
-    marks = None if table.as_first_release else _climate_act_marks(table)
-    return finish(table, "capacity_resources", rows.assign(climate_act=marks))
+    return finish(table, "capacity_resources", rows.assign(climate_act=_climate_act_marks(table)))
 
 
 def _climate_act_marks(table: Table) -> pd.Series:

@@ -42,7 +42,7 @@ def fuel_days(table: Table, prices: list[int], hub: int | None, is_own_format: b
         table.agree("dated_by", ["flow_day"], f"'{table.headers[last]}'")
         return rows.assign(days=days)
 
-    covers = "day" if table.as_first_release else _covers(table, first, prices, day, hub)
+    covers = _covers(table, first, prices, day, hub)
     if covers == "day":
         return rows.assign(dated_by=_dated_by(table, convention, day, is_own_format, is_agencys))
     table.note(f"each price was spread over its {covers.split('_')[0]}. An average hides the spikes of cold days.")

@@ -63,7 +63,7 @@ def read_indices(name: str, data: bytes, options: ReadOptions) -> Reading:
         if _is_quarterly(own)
     ]
     if releases:
-        reading.account.heeded.add("known_on")
+        reading.account.options_used.add("known_on")
         reading.tables["index_releases"] = pd.concat(releases, ignore_index=True).drop(columns="vintage")
     # An old release is no correction of today's values.
     today = rows[(rows["vintage"] == "") | (not releases)].drop_duplicates(["series", "period_start"], keep="last")

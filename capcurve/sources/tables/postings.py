@@ -178,7 +178,7 @@ def _as_printed(table: Table) -> list[pd.DataFrame]:
 
 def _pieces(keys: pd.DataFrame, figure: _Figure, table: Table, column: int) -> list[pd.DataFrame]:
     values = _values(table, column, figure)
-    table.account.heeded |= {
+    table.account.options_used |= {
         f"labels.{name}" for name, label in table.options.labels.items() if plain(label) == plain(figure.label)
     }
     role = " and ".join(figure.names)

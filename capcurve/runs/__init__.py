@@ -1,1 +1,0 @@
-"""What a flow does, free of Prefect."""
