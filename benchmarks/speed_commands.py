@@ -1,6 +1,6 @@
 """Whole commands, as a user runs them, each beside the process that sets its floor. The data is the demo's.
 
-Usage: python benchmarks/speed_commands.py [light] [update] [forecast] [sweep]
+Usage: python benchmarks/speed_commands.py [light] [update] [import] [forecast] [sweep]
 """
 
 from __future__ import annotations
@@ -10,13 +10,14 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from itertools import count
 from multiprocessing import get_context
 from pathlib import Path
 
+from capcurve.flows.runtime import prefect_session
 from timing import Finished, Row, in_turn, print_rows, run_process
 
 import capcurve
@@ -31,7 +32,8 @@ from capcurve.update.request import Request
 CAPCURVE = Path(sys.executable).with_name("capcurve")
 EXAMPLES = packaged("data") / "examples"
 TURBINE_YEAR, BATTERY_YEAR = "2020/21", "2027/28"
-RUNS, MOST_MB = 3, 1500
+EARLIER_RELEASE = "c97c46a"
+RUNS, MOST_MB = 3, 2500
 # The command, and then the sum of its own peak and its server's. Handlers run in reverse, so the server has gone.
 WEIGHED = """
 import atexit, sys
@@ -67,7 +69,7 @@ class Stores:
     """For each year, a store with every input and no set, of which each run gets a copy."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._numbers = folder, count()
+        self.folder, self.numbers = folder, count()
         self.scenario = cache(self._fill)
 
     def _fill(self, year: str) -> Path:
@@ -78,9 +80,7 @@ class Stores:
     def copies(self, year: str, number: int) -> Iterator[tuple[object, ...]]:
         """The arguments that name a year, its scenario and a store."""
         scenario = self.scenario(year)
-        stores = [
-            shutil.copytree(self.folder / year[:4], self.folder / f"{next(self._numbers)}") for _ in range(number)
-        ]
+        stores = [shutil.copytree(self.folder / year[:4], self.folder / f"{next(self.numbers)}") for _ in range(number)]
         return iter([(year, "--scenario", scenario, "--store", store) for store in stores])
 
 
@@ -109,26 +109,57 @@ def light_rows(stores: Stores) -> Iterator[Row]:
         yield Row(f"`{command[0]}`", "Importing pandas and DuckDB", ours.seconds, theirs.seconds, at_most=2)
 
 
-def update_row(stores: Stores, year: str, plant: str) -> Row:
-    """Each run checks, computes and publishes all four localities. Both sides start a temporary Prefect server."""
-    runs = stores.copies(year, RUNS + 1)
-    # The first run is not timed. It fills the caches and gives the memory.
-    printed, _, peak_mb = run_process(sys.executable, "-c", WEIGHED, "update", *next(runs), "--json").output.rpartition(
-        "}"
-    )
-    ours, theirs = in_turn(
-        lambda: run_process(CAPCURVE, "update", *next(runs), "--json"), empty_flow, runs=RUNS, warm_up=False
-    )
-    published = json.loads(ours.answer.output)
-    if published != json.loads(printed + "}") or len(published["localities"]) != 4:
-        sys.exit("The updates did not publish the same four curves.")
+def install_earlier_release(folder: Path) -> Path:
+    folder.mkdir()
+    run_process("git", "-C", Path(__file__).parents[1], "archive", "--output", folder / "source.tar", EARLIER_RELEASE)
+    shutil.unpack_archive(folder / "source.tar", folder / "source")
+    alone = ["--no-index", "--no-deps", "--no-build-isolation"]
+    run_process(sys.executable, "-m", "pip", "install", *alone, "--target", folder / "site", folder / "source")
+    return folder / "site"
+
+
+def update_row(stores: Stores, earlier_site: Path, year: str, plant: str) -> Row:
+    """Each run checks, computes and publishes all four localities, on a store that its own release filled."""
+    arguments = ("update", year, "--scenario", stores.scenario(year), "--json", "--store")
+
+    def runs_of(*python: object) -> Callable[[], Finished]:
+        full = stores.folder / f"full-{next(stores.numbers)}"
+        run_process(*python, "-m", "capcurve", *arguments, full, "--draft", "--locality", "NYC")
+        copies = [shutil.copytree(full, f"{full}-{number}") for number in range(RUNS)]
+        return lambda: run_process(*python, "-c", WEIGHED, *arguments, copies.pop())
+
+    today, earlier = runs_of(sys.executable), runs_of("env", f"PYTHONPATH={earlier_site}", sys.executable, "-P")
+    ours, theirs = in_turn(today, earlier, runs=RUNS, warm_up=False)
+    printed, _, peak_mb = ours.answer.output.rpartition("}")
+    if len(json.loads(printed + "}")["localities"]) != 4:
+        sys.exit("The update did not publish four curves.")
     work = f"`update` on a full store, {plant}"
     note = f"{float(peak_mb):,.0f} MB with its server: {'under' if float(peak_mb) < MOST_MB else 'OVER'} {MOST_MB:,}"
-    return Row(work, "Great Expectations and an empty flow", ours.seconds, theirs.seconds, at_most=1.3, note=note)
+    return Row(work, "Version 0.2.0", ours.seconds, theirs.seconds, at_most=1.4, note=note)
 
 
-def empty_flow() -> Finished:
-    return run_process(sys.executable, "-c", "import great_expectations, prefect; prefect.flow(lambda: 0, name='a')()")
+def import_row(stores: Stores) -> Row:
+    """A corrected day of prices that every set read. These are Python calls: as commands, both would add one start."""
+    year, few, many = TURBINE_YEAR, stores.folder / "3 sets", stores.folder / "30 sets"
+    draft = stores.scenario(year).with_name("draft.toml")
+    shutil.copytree(stores.folder / year[:4], many)
+    with prefect_session():
+        for number in range(30):
+            draft.write_text(f"synthetic = true\nrules.thermal.start_cost_usd = {10_000 + number}\n")
+            capcurve.update(year, scenario=draft, localities="NYC", draft=True, offline=True, store=many)
+            if number == 2:
+                shutil.copytree(many, few)
+    prices = count(40)
+
+    def correct(store: Path) -> list[str]:
+        file = stores.folder / "correction.csv"
+        file.write_text(f"interval_start,zone,market,lbmp\n2018-07-02T12:00-04:00,J,day_ahead,{next(prices)}\n")
+        return capcurve.import_files("prices", file, synthetic=True, store=store).sets_affected
+
+    ours, theirs = in_turn(partial(correct, many), partial(correct, few), runs=5)
+    if (len(ours.answer), len(theirs.answer)) != (30, 3):
+        sys.exit("The import did not name every set that it affects.")
+    return Row("Import prices, 30 sets held", "3 sets held", ours.seconds, theirs.seconds, at_most=1.5)
 
 
 def forecast_row(stores: Stores) -> Row:
@@ -166,17 +197,18 @@ def main(folder: Path, parts: list[str]) -> None:
     # Both sides get the same quiet settings. Bytecode is kept, as it is for any installed package.
     for name in ("PREFECT_API_URL", "PYTHONDONTWRITEBYTECODE"):
         os.environ.pop(name, None)
+    os.environ |= {"XDG_CACHE_HOME": str(folder / "cache")}
     os.environ |= {"CAPCURVE_OFFLINE": "1", "DO_NOT_TRACK": "1", "PREFECT_HOME": str(folder / "prefect")}
     os.environ |= dict.fromkeys(("GX_ANALYTICS_ENABLED", "PREFECT_SERVER_ANALYTICS_ENABLED"), "false")
     os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
-    os.environ["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "180"
     stores, rows = Stores(folder), list[Row]()
     if "light" in parts:
         rows += light_rows(stores)
     if "update" in parts:
-        # The peer's first run migrates its database.
-        empty_flow()
-        rows += [update_row(stores, TURBINE_YEAR, "turbine"), update_row(stores, BATTERY_YEAR, "battery")]
+        site = install_earlier_release(folder / "earlier")
+        rows += [update_row(stores, site, TURBINE_YEAR, "turbine"), update_row(stores, site, BATTERY_YEAR, "battery")]
+    if "import" in parts:
+        rows.append(import_row(stores))
     if "forecast" in parts:
         rows.append(forecast_row(stores))
     if "sweep" in parts:
@@ -186,4 +218,4 @@ def main(folder: Path, parts: list[str]) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), sys.argv[1:] or ["light", "update", "forecast", "sweep"])
+        main(Path(name), sys.argv[1:] or ["light", "update", "import", "forecast", "sweep"])

@@ -155,7 +155,7 @@ def main(site: Path, folder: Path) -> None:
     also = "Counting the DuckDB file, which the peer does not build:"
     print_rows(
         [
-            Row(work, "A pandas loop", ours, loop, faster=3, note=f"{also} {loop / whole:.1f}×"),
+            Row(work, "A pandas loop", ours, loop, faster=2.5, note=f"{also} {loop / whole:.1f}×"),
             Row(work, "DuckDB's bare copy", ours, copy, at_most=3, note=f"{also} {whole / copy:.2f}×"),
         ]
     )

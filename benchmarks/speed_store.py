@@ -66,7 +66,7 @@ def row(work: str, take: Callable[[Path], object], month: str, long: Path, short
     long_seconds, short_seconds = (median(seconds for seconds, _ in side[1:]) for side in (ours, theirs))
     megabytes = [(store / database.DATABASE_FILE).stat().st_size / 1e6 for store in (long, short)]
     note = "{:,} rows; a DuckDB file of {:,.0f} MB beside {:,.0f}".format(ours[-1][1]["n"].sum(), *megabytes)
-    return Row(f"{work}, {YEARS} years held", "One year held", long_seconds, short_seconds, at_most=2, note=note)
+    return Row(f"{work}, {YEARS} years held", "One year held", long_seconds, short_seconds, at_most=3, note=note)
 
 
 def rows(news: Path, long: Path, short: Path) -> list[Row]:

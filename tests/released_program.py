@@ -70,6 +70,31 @@ def write_since_refused(folder):
             command("import", file.name.split("-")[0], file, "--store", folder / store)
 
 
+def write_history(folder):
+    """What the second release added: drafts, withdrawals, undone imports and marks on a rerun."""
+    at = ("--store", folder / "history")
+
+    def update(year, *flags):
+        return command("update", year, "--scenario", folder / "given.toml", "--locality", "NYC", *flags, *at)
+
+    for name in ("icap-all", "icap-corrected"):
+        command("import", "icap", folder / "files" / f"{name}.parquet", *at)
+    update("2020/21")
+    command("undo", "icap-corrected.parquet", *at)
+    command("withdraw", update("2020/21", "--replace")["id"], "--why", "A trial.", *at)
+    command("import", "icap", folder / "files/icap-all.parquet", "--confidential", *at)
+    update("2020/21", "--draft", "--scenario", folder / "given-draft.toml")
+
+
+def history(store):
+    queries = {
+        "sets": "select set_id, role from parameter_sets order by all",
+        "files": "select source_id, name, confidential from source_files order by all",
+        "icap": "select month, locality, available_icap_mw from available_icap order by all",
+    }
+    return {name: command("sql", query, "--store", store) for name, query in queries.items()}
+
+
 def stored(store):
     """What must read the same in every later version."""
     at = ("--store", store)
@@ -141,6 +166,8 @@ def interface(folder):
 if __name__ == "__main__":
     where = Path(sys.argv[2])
     if sys.argv[1] == "write":
-        write_since_refused(where)
+        (write_history if hasattr(capcurve, "withdraw") else write_since_refused)(where)
     found = write(where) if sys.argv[1] == "write" else {"stored": stored(where / "store"), **interface(where)}
+    if (where / "history").exists():
+        found["history"] = history(where / "history")
     print(json.dumps({"from": capcurve.__file__, **found}))

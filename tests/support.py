@@ -57,8 +57,8 @@ def read(kind, content, name="file.csv", **options):
 def lbmp_day(day, times, price=30.0, zone="N.Y.C."):
     """One of NYISO's daily price files. `times` are clock times; 24:00 is written as the next midnight."""
     lines = []
-    for time, value in zip(times, np.broadcast_to(price, len(times)), strict=True):
-        stamp = pd.Timestamp(day) + pd.Timedelta(time if time.count(":") == 2 else f"{time}:00")
+    for clock, value in zip(times, np.broadcast_to(price, len(times)), strict=True):
+        stamp = pd.Timestamp(day) + pd.Timedelta(clock if clock.count(":") == 2 else f"{clock}:00")
         lines.append(f"{stamp:%m/%d/%Y %H:%M:%S},{zone},61761,{value},0,0\n")
     return LBMP_HEADER + "".join(lines)
 

@@ -49,7 +49,7 @@ def program(*names):
 
 
 @pytest.fixture(scope="module")
-def world(tmp_path_factory):
+def world(tmp_path_factory, flat_prices_pass_throughout):
     """2020/21 under each formula, before and after a month's ICAP and an index change; and a year before it."""
     folder = tmp_path_factory.mktemp("answers")
     store, tables = build_small_store(folder), small_tables()

@@ -2,7 +2,6 @@ import pytest
 from support import WHOLE_HOURS, lbmp_day, zipped
 
 import capcurve
-from capcurve.ingest import pulls
 
 pytestmark = pytest.mark.prefect
 
@@ -21,14 +20,12 @@ def folder(write, tmp_path):
     return tmp_path / "site"
 
 
-def test_a_repeat_reads_only_what_changed(folder, write, tmp_path, monkeypatch):
+def test_a_repeat_reads_only_what_changed(folder, write, tmp_path):
     store = tmp_path / "store"
     assert capcurve.backfill("2024-07", "2024-07", source=folder, store=store).rows == {"lbmp_hourly": 48}
-    opened, read_bytes = [], pulls.read_bytes
-    monkeypatch.setattr(pulls, "read_bytes", lambda path: opened.append(path.name) or read_bytes(path))
     write("site/csv/damlbmp/20240702damlbmp_zone.csv", lbmp_day("2024-07-02", WHOLE_HOURS, 45.25))
     again = capcurve.backfill("2024-07", "2024-07", source=folder, store=store)
-    assert (opened, again.files_already_held, again.rows_changed) == (["20240702damlbmp_zone.csv"], 1, 24)
+    assert (again.files_read, again.files_already_held, again.rows_changed) == (1, 1, 24)
 
 
 def test_a_month_that_the_folder_lacks_exits_with_4_and_keeps_the_rest(folder, tmp_path, cli):

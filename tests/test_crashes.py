@@ -1,7 +1,6 @@
 """Kills, interruptions, a full disk, and other programs on the same store."""
 
 import json
-import random
 import shutil
 import subprocess
 import sys

@@ -80,7 +80,7 @@ def test_the_users_own_prices_replace_the_model(store, forecast_scenario, tmp_pa
     }.items():
         rows.to_parquet(tmp_path / f"own-{name}.parquet", index=False)
         files += f"[[inputs]]\nkind = '{name.split('-')[0]}'\npath = 'own-{name}.parquet'\nforecast = true\n"
-    rules = PLAIN + "gross_cone_usd_per_kw_year = 600\n" + STILL
+    rules = "what_if = true\n" + PLAIN + "gross_cone_usd_per_kw_year = 600\n" + STILL
     modelled, given = (forecast(store, forecast_scenario(text + rules)) for text in ("", files))
     before, after = (each.result.years[2].localities["NYC"] for each in (modelled, given))
     # By hand: $100 more in four hours a day, at each season's rating, over 552 summer days and 544 winter days.
@@ -110,22 +110,22 @@ def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, fo
     auctions = pd.date_range("2015-06", "2016-06", freq="QS")
     earlier["emissions"] = pd.DataFrame({"date": auctions, "pollutant": "co2", "price": 4.0})
     import_frames(store, {kind: rows for kind, rows in earlier.items() if kind != "indices"})
-    file = forecast_scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
+    posting = {"capability_year": "2019/20", "locality": "NYC", "net_eas_usd_per_kw_year": 90}
+    import_frame(store, "postings", pd.DataFrame([posting]))
+    file = forecast_scenario(PLAIN + STILL)
     (year,) = previewed(store, "2019-02-28", file).years
     then, now = (updated(store, each, file).net_eas_usd_per_kw_year for each in ("2019/20", "2020/21"))
     anchored = year.anchored["NYC"]
     assert (anchored.posted_year, anchored.modelled_then_usd_per_kw_year) == ("2019/20", pytest.approx(then))
-    assert anchored.net_eas_usd_per_kw_year == pytest.approx(
-        140 + year.localities["NYC"].net_eas_usd_per_kw_year - then
-    )
+    assert anchored.net_eas_usd_per_kw_year == pytest.approx(90 + year.localities["NYC"].net_eas_usd_per_kw_year - then)
     assert now < then - 50
     other_plant = previewed(
         store, "2019-09-30", forecast_scenario(file.read_text() + "[rules.thermal]\nstart_cost_usd = 1\n")
     )
-    assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0]
-    file = forecast_scenario(PLAIN + STILL + "posted_net_eas_usd_per_kw_year = 140\n")
+    assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0].detail
+    file = forecast_scenario(PLAIN + STILL)
     early = gather(open_store(store), PreviewRequest("2020/21", date(2018, 11, 29), file, "NYC", 11, 1))
-    assert early.anchors == {} and "not yet posted" in early.provenance.warnings[0].detail
+    assert early.anchors == {} and "No net EAS is held that was posted" in early.provenance.warnings[0].detail
 
 
 def test_a_forecast_passes_the_gate_and_is_stored_apart_with_a_public_copy(store, cli, forecast_scenario, tmp_path):
@@ -147,7 +147,7 @@ def test_a_forecast_passes_the_gate_and_is_stored_apart_with_a_public_copy(store
     refused = cli(*run, "--scenario", file)
     assert refused.status == 3 and "import resources" in refused.err and capcurve.status(store=store).studies.empty
 
-    import_frame(store, "resources", RESOURCES, "secret-list", confidential=True)
+    import_frame(store, "resources", RESOURCES[::-1], "secret-list", confidential=True)
     found = cli(*run, "--scenario", file, "--json").json
     assert {"id", "capability_year", "basis", "window", "localities"} <= set(found["years"][0])
     assert capcurve.sql("select count(*) n from official_curves", store=store)["n"].item() == 0

@@ -12,7 +12,6 @@ from support import FIVE_MINUTES, lbmp_day, read, workbook
 from capcurve import InputError, ReadOptions
 from capcurve.sources.files import read_file
 from capcurve.sources.parse import grids
-from capcurve.sources.parse.workbooks import Workbook
 
 DA, GAS = {"market": "day_ahead"}, {"fuel": "gas", "unit": "usd_per_mmbtu"}
 NYISO = "Time Stamp,Name,PTID,LBMP ($/MWHr)\n"

@@ -25,7 +25,9 @@ def test_commands_in_a_warning_are_code_and_users_text_stays_text(message, shown
 
 def test_a_command_in_a_rules_source_is_code():
     rule = {"key": "k", "value": "1", "unit": "", "status": "derived", "source": "See `backtest`"}
-    assert "See <code>backtest</code>" in parts("rules_and_checks(record, [], [])", record={"rules": [rule], "sources": []})
+    assert "See <code>backtest</code>" in parts(
+        "rules_and_checks(record, [], [])", record={"rules": [rule], "sources": []}
+    )
 
 
 def test_a_sweep_has_its_caution_beside_the_price_and_no_empty_section():

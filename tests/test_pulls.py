@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from capcurve.flows.backfill import monthly_pull
 from capcurve.flows.runtime import prefect_session
+from mock_sources import qcew_files
 from support import LBMP_HEADER, WHOLE_HOURS, import_frame, import_frames, lbmp_day, small_tables, workbook, zipped
 from test_tables import report
 from web import PAGE, Site
@@ -45,7 +46,7 @@ def count(store, table="lbmp_hourly"):
 
 
 def parts(store):
-    return json.loads((store / "catalog.json").read_text())["tables"]
+    return {path.relative_to(store): path.read_bytes() for path in store.glob("tables/*/*.parquet")}
 
 
 def test_real_files_through_faults_give_the_tables_that_the_folder_gives(site, data, tmp_path):
@@ -133,14 +134,14 @@ def test_icap_reports_under_their_various_names(site, store):
     folder = "documents/27447313/"
     site.files[folder + "ICAP-Market-Report-April-2022-Version-2.xlsx"] = PAGE
     site.files[folder + "ICAP Market Report - April 2022.xlsx"] = report()
-    assert capcurve.backfill("2022-04", "2022-04", datasets="icap", store=store).rows["available_icap"] == 2
+    assert capcurve.backfill("2022-04", "2022-04", datasets="icap", store=store).rows["available_icap"] == 4
     with pytest.raises(capcurve.SourceUnavailable, match=r"icap/ICAP-Market-Report-May-2022\.xlsx"):
         capcurve.backfill("2022-05", "2022-05", datasets="icap", store=store)
     with pytest.raises(capcurve.SourceUnavailable, match=r"2013's folder under \[icap.codes\]"):
         capcurve.backfill("2013-05", "2013-05", datasets="icap", store=store)
 
 
-def test_an_unreadable_report_stops_a_year_unless_the_wsr_is_carried_forward(site, store, cli, write):
+def test_an_unreadable_report_stops_a_year_unless_the_wsr_is_carried_forward(site, store, cli, write, flat_prices_pass):
     tables = small_tables()
     import_frames(store, tables | {"icap": tables["icap"][tables["icap"]["month"] != pd.Timestamp("2019-04-01")]})
     site.files["documents/4266869/ICAP-Market-Report-April-2019.xlsx"] = report(label="Total Supply")
@@ -148,8 +149,7 @@ def test_an_unreadable_report_stops_a_year_unless_the_wsr_is_carried_forward(sit
     capcurve.import_files("postings", postings, store=store)
     call = ["update", "2020/21", "--locality", "NYC", "--store", store]
     stopped = cli(*call)
-    # The report's auction prices are kept, so it is the gate that misses the month.
-    assert stopped.status == 3 and "Total Supply" in stopped.err and "wsr_carry_forward = true" in stopped.err
+    assert stopped.status == 2 and "Total Supply" in stopped.err and "wsr_carry_forward = true" in stopped.err
     published = cli(*call, "--scenario", write("s.toml", "rules.wsr_carry_forward = true"), "--json").json
     assert published["localities"]["NYC"]["wsr"] == 1.071
     assert "wsr_carried" in [note["code"] for note in published["substitutions"]]
@@ -166,7 +166,7 @@ def bls_reply(request):
 def test_agencies_series_and_their_keys_stay_secret(site, store, data, cli, monkeypatch):
     for name in ("BLS_API_KEY", "FRED_API_KEY"):
         monkeypatch.setenv(name, "secret-key")
-    site.files = {
+    site.files = qcew_files() | {
         "bls/v2": bls_reply,
         "fred/api": json.dumps({"observations": [{"date": "2019-04-01", "value": "103.9"}]}),
         # EIA's single-series workbooks all have this layout.
@@ -185,7 +185,7 @@ def test_agencies_series_and_their_keys_stay_secret(site, store, data, cli, monk
     assert b"secret-key" not in stored + (failed.err + passed.err + passed.out).encode()
 
 
-def test_an_update_pulls_only_what_it_lacks_and_a_refresh_names_its_set(site, store, cli):
+def test_an_update_pulls_only_what_it_lacks_and_a_refresh_names_its_set(site, store, cli, flat_prices_pass):
     for kind, rows in small_tables().items():
         if kind == "prices":
             rows = rows[~((rows["market"] == "day_ahead") & (rows["interval_start"].dt.strftime("%Y-%m") == "2018-07"))]

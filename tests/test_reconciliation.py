@@ -256,7 +256,7 @@ def test_an_anchored_update(small_store, forecast_scenario, cli):
     anchored = PLAIN + "net_eas_method = 'anchored'\n"
     run = ("update", "2020/21", "--locality", "NYC", "--store", small_store, "--scenario")
     assert "import postings" in cli(*run, forecast_scenario(anchored)).err
-    post(small_store, "2019/20", gross_cone_usd_per_kw_year=210, net_eas_usd_per_kw_year=140)
+    post(small_store, "2019/20", gross_cone_usd_per_kw_year=210, net_eas_usd_per_kw_year=90)
     lacking = cli(*run, forecast_scenario(anchored))
     assert lacking.status == 3 and "2015-09-01" in lacking.err
 
@@ -272,12 +272,12 @@ def test_an_anchored_update(small_store, forecast_scenario, cli):
     fuel = (3 + 0.20) * 1.069 + 117 / 2000 * 4
     leap_day = 4 * 229.9 * (150 - 10 * fuel - 0.8) - 10_500 - 350 * fuel
     fall = (4 * 30 * (184 * 223.0 + 182 * 229.9) + leap_day) * 0.978 / 3 / 217_600
-    assert nyc["anchor"]["net_eas_usd_per_kw_year"] == pytest.approx(140 - fall) == on_it["net_eas_usd_per_kw_year"]
+    assert nyc["anchor"]["net_eas_usd_per_kw_year"] == pytest.approx(90 - fall) == on_it["net_eas_usd_per_kw_year"]
     assert on_it["summer"] == nyc["anchor"]["summer"] != nyc["summer"] and not nyc["anchor"]["published"]
-    assert "Posted net EAS = 140" in cli("explain", upon["id"], "NYC", "--store", small_store).out
+    assert "Posted net EAS = 90" in cli("explain", upon["id"], "NYC", "--store", small_store).out
     assert [each.reproduced for each in capcurve.verify(store=small_store).sets] == [True, True]
 
-    post(small_store, "2018/19", "older", gross_cone_usd_per_kw_year=205, net_eas_usd_per_kw_year=130)
+    post(small_store, "2018/19", "older", gross_cone_usd_per_kw_year=205, net_eas_usd_per_kw_year=80)
     assert cli(*run, forecast_scenario(PLAIN), "--json").json["localities"]["NYC"]["anchor"] == nyc["anchor"]
 
     import_frame(small_store, "reserves", earlier["reserves"], "guessed", stand_in="A guess")

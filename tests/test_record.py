@@ -219,7 +219,7 @@ def test_a_lost_record_is_never_passed_over(store, write, lost):
 def test_undo_asks_which_import_of_a_path_is_meant(store, write):
     for rows in (WHOLE, {"2018-01": 1070}):
         capcurve.import_files("icap", write("icap.csv", icap(rows)), store=store)
-    with pytest.raises(InputError, match="imported in 2 ways(.|\n)*content that the file has now"):
+    with pytest.raises(InputError, match=r"imported in 2 ways(.|\n)*content that the file has now"):
         capcurve.undo(write("icap.csv", icap(WHOLE)), store=store)
 
 
@@ -229,7 +229,7 @@ def test_a_fuel_correction_meets_its_series_and_removes_nothing_else(store, writ
         "fuel", write("gas.csv", GAS + "".join(f"{d:%F},gas,Henry Hub,3\n" for d in days)), store=store
     )
     two = write("two.csv", "date,price_usd_per_mmbtu\n2018-01-01,4\n2019-06-14,4\n")
-    with pytest.raises(InputError, match="names no hub.*'Henry Hub'"):
+    with pytest.raises(InputError, match=r"names no hub.*'Henry Hub'"):
         capcurve.import_files("fuel", two, options=capcurve.ReadOptions(fuel="gas", dated_by="flow_day"), store=store)
     options = capcurve.ReadOptions(fuel="gas", hub="henry hub", dated_by="flow_day")
     assert capcurve.import_files("fuel", two, options=options, store=store).rows_changed == 2

@@ -12,6 +12,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 import pytest
+import released_program
 from capcurve.flows.runtime import prefect_session
 from forecasting import SHARE, forecast_tables
 from support import ROOT, small_tables
@@ -22,11 +23,20 @@ from capcurve.store.opening import open_store
 
 # To add a release, add its commit.
 RELEASES = ["f54fb4f", "c97c46a"]
+DROPPED = {
+    "changes_mw",
+    "sets_recomputed",
+    "warning_records",
+    "net_eas_projection_years",
+    "forecast.posted_year",
+    "forecast.posted_net_eas_usd_per_kw_year",
+}
 
 pytestmark = [pytest.mark.prefect, pytest.mark.install]
 GUESSED_USD_PER_MWH = 2.718281
 EVENTS, GAS = "resource,zone,event,first_month,summer_mw,winter_mw\n", "date,fuel,hub,price_usd_per_mmbtu\n"
 RESOURCES = "resource,zone,status,summer_mw,winter_mw,known_on,CLCPA\n"
+TABLES_SINCE_REFUSED = ("capacity_resources", "fuel_prices", "resource_events")
 SINCE_REFUSED = {
     "events-old.csv": EVENTS + "A,J,new,2018-06,100,110\n" * 2,
     "events-new.csv": EVENTS + "B,J,new,2018-07,50,55\n",
@@ -76,6 +86,8 @@ def write_inputs(folder):
         "plain": cone,
         "what-if": f"what_if = true\n{cone}thermal.start_cost_usd = 1",
         "forecast": cone + SHARE,
+        "given": "[rules]\ngross_cone_usd_per_kw_year = 200\nnet_eas_usd_per_kw_year = 50\n",
+        "given-draft": "[rules]\ngross_cone_usd_per_kw_year = 200\nnet_eas_usd_per_kw_year = 55\n",
     }
     for name, text in scenarios.items():
         (folder / f"{name}.toml").write_text(text)
@@ -94,7 +106,7 @@ class Release:
 
 
 @pytest.fixture(scope="module", params=RELEASES)
-def release(request, tmp_path_factory):
+def release(request, tmp_path_factory, flat_prices_pass_throughout):
     """The release, installed from Git history; the store that it wrote; and what it and today's code show of that."""
     folder = tmp_path_factory.mktemp(request.param)
     source, site = folder / "source", folder / "site"
@@ -116,18 +128,35 @@ def release(request, tmp_path_factory):
     return Release(source, folder, printed, program("read", folder, site), program("read", folder))
 
 
+def dropped(name):
+    """Whether the changelog tells users to stop using the name."""
+    assert all(f"`{each}" in (ROOT / "CHANGELOG.md").read_text("utf-8") for each in DROPPED)
+    return name in DROPPED
+
+
 def lost(then, now, path=""):
     """Where `now` lacks or changes something of `then`. It may have more keys."""
     if isinstance(then, dict) and isinstance(now, dict):
-        return [place for key in then for place in lost(then[key], now.get(key, "absent"), f"{path}/{key}")]
+        now = (
+            now | {"warnings": [each["detail"] for each in now["warnings"]]} if has_warning_records(now, then) else now
+        )
+        kept = [key for key in then if not dropped(key)]
+        return [place for key in kept for place in lost(then[key], now.get(key, "absent"), f"{path}/{key}")]
     if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         return [place for n, pair in enumerate(zip(then, now, strict=True)) for place in lost(*pair, f"{path}/{n}")]
     same = now == (pytest.approx(then, rel=1e-12, abs=1e-12) if isinstance(then, float) else then)
     return [] if same else [f"{path}: {str(then)[:80]} became {str(now)[:80]}"]
 
 
+def has_warning_records(now, then):
+    """Earlier releases gave a set's warnings as strings."""
+    first = [next(iter(each.get("warnings") or [None])) for each in (now, then)]
+    return isinstance(first[0], dict) and "detail" in first[0] and isinstance(first[1], str)
+
+
 def keys(document, path=""):
     if isinstance(document, dict):
+        document = {name: item for name, item in document.items() if not dropped(name)}
         return {key for name, item in document.items() for key in {f"{path}/{name}", *keys(item, f"{path}/{name}")}}
     return {key for item in document for key in keys(item, path)} if isinstance(document, list) else set()
 
@@ -209,9 +238,21 @@ def test_today_can_add_to_the_store(release, tmp_path, cli):
     assert capcurve.show("2020/21", store=store).parameters.id == printed["turbine"]["id"]
 
 
+@pytest.mark.parametrize("release", RELEASES[1:], indirect=True)
+def test_drafts_withdrawals_undone_imports_and_marks_are_kept(release, tmp_path):
+    then = release.shown["history"]
+    assert sorted(row["role"] for row in then["sets"]) == ["draft", "official", "withdrawn"]
+    assert any(row["confidential"] for row in then["files"])
+    assert lost(then, release.today["history"]) == []
+    store = shutil.copytree(release.folder / "history", tmp_path / "store")
+    assert capcurve.repair(store=store).problems == [] and (store / "log").is_dir()
+    assert lost(then, released_program.history(store)) == []
+
+
+@pytest.mark.parametrize("release", RELEASES[:1], indirect=True)
 def test_files_that_are_now_refused_are_still_undone_and_repaired_whole(release, tmp_path):
     def rows(store):
-        return {name: open_store(store).read(name).to_csv() for name in open_store(store).catalog.tables}
+        return {name: open_store(store).read(name).to_csv() for name in TABLES_SINCE_REFUSED}
 
     expected, store = rows(release.folder / "alone"), shutil.copytree(release.folder / "overlaid", tmp_path / "store")
     assert [text.count("\n") - 1 for _, text in sorted(expected.items())] == [1, 8, 1]
@@ -241,6 +282,8 @@ def test_json_keys_remain(release):
 
 def test_rule_keys_admit_what_they_admitted(release):
     for name, then in tomllib.loads((release.source / "data/rule_keys.toml").read_text("utf-8")).items():
+        if dropped(name):
+            continue
         now = known_keys()[name]
         assert (now.type, now.unit) == (then["type"], then.get("unit", "")), name
         assert now.min <= then.get("min", now.min) and now.max >= then.get("max", now.max), name

@@ -4,9 +4,7 @@ import io
 import os
 import subprocess
 import sys
-import time
 import zipfile
-from pathlib import Path
 
 import httpx
 import pandas as pd

@@ -2,12 +2,9 @@ import os
 import re
 import shutil
 import signal
-import socket
 import subprocess
 import sys
-import time
 from datetime import date
-from urllib.parse import urlsplit
 
 import httpx
 import pytest
@@ -114,7 +111,7 @@ def test_a_deployment_on_a_real_server_publishes_a_set(small_store, write, tmp_p
             assert "check_results" in edges["publish_set"]
 
             # A step that refuses fails its own task, and the gate says why.
-            refused = write("refused.toml", 'localities = ["NYC"]\n[rules]\nwsr = 1.4\n')
+            refused = write("refused.toml", 'what_if = true\nlocalities = ["NYC"]\n[rules]\nwsr = 1.4\n')
             parameters = {"year": "2020/21", "scenario": str(refused)}
             run = post(f"deployments/{offered['annual']['id']}/create_flow_run", parameters=parameters)
             assert "denominator is not positive" in eventually(ending)["message"]

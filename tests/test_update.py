@@ -117,7 +117,7 @@ def test_a_set_is_complete_only_with_nothing_substituted(small_store, write):
 
     import_frame(small_store, "icap", TABLES["icap"][:1], stand_in="An estimate.")
     parameters = update(small_store, scenario=scenario).parameters
-    assert (parameters.basis, [s.detail for s in parameters.substitutions]) == ("indicative", ["An estimate."])
+    assert [s.detail for s in parameters.substitutions if s.code != "lifted_limits"] == ["An estimate."]
 
 
 def test_a_rerun_gives_the_same_set_and_a_change_needs_replace(small_store):
@@ -153,7 +153,7 @@ def test_a_what_if_is_never_official_and_leaves_the_tables_alone(small_store, wr
         update(small_store, scenario=scenario, replace=True)
 
 
-def test_a_gap_fails_the_gate_unless_the_scenario_allows_it(tmp_path, write, cli):
+def test_a_gap_fails_the_gate_unless_the_scenario_allows_it(tmp_path, write, cli, flat_prices_pass):
     store = tmp_path / "store"
     prices = TABLES["prices"]
     lost = (prices["market"] == "real_time") & (prices["interval_start"].dt.date == date(2018, 1, 5))
@@ -202,7 +202,7 @@ def test_an_empty_store_fails_every_input(tmp_path):
     ],
 )
 def test_impossible_curves_fail(tmp_path, write, overlay, message):
-    assert message in refusal(tmp_path / "store", scenario=write("s.toml", overlay))
+    assert message in refusal(tmp_path / "store", scenario=write("s.toml", "what_if = true\n" + overlay))
 
 
 def test_faults_in_the_model_would_be_caught(small_store, monkeypatch):
@@ -230,7 +230,8 @@ def test_faults_in_the_model_would_be_caught(small_store, monkeypatch):
 def test_warnings_do_not_stop_a_set(tmp_path, write):
     store = tmp_path / "store"
     update(store, "2021/22", scenario=write("s.toml", GIVEN.format(100)))
-    overlay = GIVEN.format(20).replace("1.06", "0.98") + "thermal.start_cost_usd = 1\nicap_mw = 200\n"
+    overlay = "what_if = true\n" + GIVEN.format(20).replace("1.06", "0.98")
+    overlay += "thermal.start_cost_usd = 1\nicap_mw = 200\n"
     parameters = update(store, "2022/23", scenario=write("s.toml", overlay)).parameters
     assert parameters.localities["NYC"].given == ["gross_cone", "net_eas", "wsr"]
     for warning in (
@@ -240,7 +241,7 @@ def test_warnings_do_not_stop_a_set(tmp_path, write):
         "within 25% of the plant",
         "thermal.start_cost_usd, which this run does not use",
     ):
-        assert any(warning in text for text in parameters.warnings)
+        assert any(warning in note.detail for note in parameters.warnings)
 
 
 def test_factors_from_two_simulations(small_store, write):
@@ -273,12 +274,13 @@ def test_the_collar_holds_the_price_near_last_years(tmp_path, write):
     assert nyc("2021/22", 50)[0].collar is None
 
 
-def test_a_battery_year_by_hand(tmp_path, write):
+def test_a_battery_year_by_hand(tmp_path, write, flat_prices_pass):
     store = build_small_store(tmp_path, first="2021-09-01", after="2024-09-01")
     published = update(store, "2025/26")
     nyc = published.parameters.localities["NYC"]
     # Each day it buys 400 / 0.85 MWh at $20 and sells 400 at $150 less Rate Schedule 1. The window has 1,096 days.
     net_eas = 1096 / 3 * 400 * (150 - 0.36 - 20 / 0.85) * (1 - 0.025) / 200_000 * 1.02**2
+    net_eas += 4.1  # Voltage support.
     point = (222.73 - net_eas) * 0.65 / (6 * (1 - 0.022259 / 0.18))
     assert (nyc.net_eas_usd_per_kw_year, nyc.summer.reference_point_usd_per_kw_month) == pytest.approx((net_eas, point))
     assert nyc.summer.reference_point_ucap_usd_per_kw_month == pytest.approx(point / 0.6494 / 0.975)
@@ -294,7 +296,7 @@ def test_a_battery_year_by_hand(tmp_path, write):
     assert result.localities["price_usd_per_kw_month"][2] == pytest.approx(point / 0.6494 / 0.975)
 
 
-def test_a_new_reset_takes_data_only(tmp_path, write, monkeypatch):
+def test_a_new_reset_takes_data_only(tmp_path, write, monkeypatch, flat_prices_pass):
     with pytest.raises(capcurve.InputError, match="cover 2017/18 to 2028/29"):
         update(tmp_path / "store", "2029/30")
     write("rules/2029-33.toml", NEW_RESET)

@@ -27,7 +27,7 @@ def update(tmp_path, write):
 
 @pytest.mark.prefect
 def test_a_range_goes_in_order_and_drafts_build_on_each_other(update, tmp_path):
-    store, first = tmp_path / "store", update("2018/19", cone=100)
+    store, first = tmp_path / "store", update("2018/19", cone=130)
     draft = update("2019/20..2020/21", draft=True)
     # The collar lets the price rise 12% a year.
     assert (draft.role, draft.stale, point(draft)) == ("draft", False, pytest.approx(point(first) * 1.12**2))
