@@ -89,7 +89,7 @@ def write_history(folder):
 def history(store):
     queries = {
         "sets": "select set_id, role from parameter_sets order by all",
-        "files": "select source_id, name, confidential from source_files order by all",
+        "files": "select source_id, file_name, state, confidential from source_files order by all",
         "icap": "select month, locality, available_icap_mw from available_icap order by all",
     }
     return {name: command("sql", query, "--store", store) for name, query in queries.items()}

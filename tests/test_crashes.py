@@ -29,7 +29,7 @@ def state(store):
     return open_store(store).catalog.terms, capcurve.sql(f"{counts} from official_curves", store=store).values.tolist()
 
 
-def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write, on_our_server):
+def test_a_fault_at_any_write_leaves_the_old_state_the_new_or_the_files_taken_in(tmp_path, write, on_our_server):
     scenario, before = write("s.toml", SCENARIO), tmp_path / "before"
     write("site/readme.txt", "")
     write("icap.csv", small_tables()["icap"].to_csv(index=False))
@@ -49,17 +49,18 @@ def test_a_fault_at_any_write_leaves_the_old_state_or_the_new(tmp_path, write, o
         assert (status, writes > 15, old != new) == (0, True, True)
         cases = [("SIGKILL", step) for step in range(1, writes + 1)]
         cases += [(fault, step) for fault in ("SIGINT", "full") for step in (1, writes // 2, writes - 4)]
-        seen = set()
+        # The scenario's files are one commit, and the set another.
+        seen, taken_in = set(), ({}, [[*new[1][0][:2], 0]])
         for number, (fault, step) in enumerate(cases):
             store = tmp_path / f"store-{number}"
             assert run(fault, step, store)[0] == {"SIGKILL": -9, "SIGINT": 130, "full": 2}[fault], (fault, step)
             with duckdb.connect(store / "capcurve.duckdb", read_only=True) as client:
                 assert client.sql("select count(*) from lbmp_hourly").fetchall() in ([(0,)], [(24,)])
             assert capcurve.verify(store=store).problems == [], (fault, step)
-            seen.add([old, new].index(state(store)))
+            seen.add([old, taken_in, new].index(state(store)))
             capcurve.update("2020/21", scenario=scenario, store=store)
             assert state(store) == new and not list(store.glob(".scratch/*"))
-        assert seen == {0, 1}
+        assert seen == {0, 1, 2}
     assert "Traceback" not in (tmp_path / "log").read_text()
 
 

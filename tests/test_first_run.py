@@ -85,7 +85,7 @@ def test_from_an_empty_store_through_a_proxy_and_tls(site, cli, write, monkeypat
     # Each report also holds the month before.
     assert len(capcurve.sql("select distinct source_id from available_icap")) == 18
     assert all(place.winter_without_wsr for place in published.parameters.localities.values())
-    assert published.parameters.warnings == []
+    assert {note.code for note in published.parameters.warnings} == {"no_anchor"}
     # By hand from what the sites served: the mean over three years of winter's mean over summer's.
     mw = mock.available_icap().query("locality == 'NYC'").set_index("month")["available_icap_mw"]
     means = mw.groupby([mw.index.year + (mw.index.month >= 9), mw.index.month.isin(range(5, 11))]).mean().unstack()

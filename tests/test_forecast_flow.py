@@ -80,8 +80,8 @@ def test_the_users_own_prices_replace_the_model(store, forecast_scenario, tmp_pa
     }.items():
         rows.to_parquet(tmp_path / f"own-{name}.parquet", index=False)
         files += f"[[inputs]]\nkind = '{name.split('-')[0]}'\npath = 'own-{name}.parquet'\nforecast = true\n"
-    rules = "what_if = true\n" + PLAIN + "gross_cone_usd_per_kw_year = 600\n" + STILL
-    modelled, given = (forecast(store, forecast_scenario(text + rules)) for text in ("", files))
+    rules = PLAIN + "gross_cone_usd_per_kw_year = 600\n" + STILL
+    modelled, given = (forecast(store, forecast_scenario("what_if = true\n" + text + rules)) for text in ("", files))
     before, after = (each.result.years[2].localities["NYC"] for each in (modelled, given))
     # By hand: $100 more in four hours a day, at each season's rating, over 552 summer days and 544 winter days.
     plant, rate = before.curve_inputs, Request("2017/18").book.for_zone("J")["thermal.forced_outage_rate"]

@@ -7,6 +7,7 @@ import sys
 import zipfile
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 from capcurve.flows.backfill import monthly_pull
@@ -22,6 +23,7 @@ from capcurve.ingest.readiness import folders_to_add
 pytestmark = pytest.mark.prefect
 
 NEW_HOST = "new/DAM_LBMP_ZONE/CSV/2024/07/{0:02d}/damlbmp_zone-202407{0:02d}.csv"
+SHAPE = np.arange(20.0, 44.0)
 JULY = "csv/damlbmp/20240701damlbmp_zone_csv.zip"
 
 
@@ -137,7 +139,7 @@ def test_icap_reports_under_their_various_names(site, store):
     assert capcurve.backfill("2022-04", "2022-04", datasets="icap", store=store).rows["available_icap"] == 4
     with pytest.raises(capcurve.SourceUnavailable, match=r"icap/ICAP-Market-Report-May-2022\.xlsx"):
         capcurve.backfill("2022-05", "2022-05", datasets="icap", store=store)
-    with pytest.raises(capcurve.SourceUnavailable, match=r"2013's folder under \[icap.codes\]"):
+    with pytest.raises(capcurve.SourceUnavailable, match=r"folder of 2013's.*under \[icap.codes\]"):
         capcurve.backfill("2013-05", "2013-05", datasets="icap", store=store)
 
 
@@ -194,14 +196,14 @@ def test_an_update_pulls_only_what_it_lacks_and_a_refresh_names_its_set(site, st
         "csv/damlbmp/20180701damlbmp_zone_csv.zip",
         ["update", "2020/21", "--locality", "NYC", "--store", store],
     )
-    site.files, site.faults[path] = {path: month_zip("2018-07"), "bls/v1": bls_reply}, [(503, {})] * 3
+    site.files, site.faults[path] = {path: month_zip("2018-07", SHAPE), "bls/v1": bls_reply}, [(503, {})] * 3
     assert cli(*call, "--offline").status == 3 and site.requests == []
     assert cli(*call).status == 4
     site.requests.clear()
     published = cli(*call, "--json").json
     assert site.paths == [path]
 
-    site.files[path] = month_zip("2018-07", 31.0)
+    site.files[path] = month_zip("2018-07", SHAPE + 1)
     assert capcurve.backfill("2018-07", "2018-07", datasets="damlbmp", store=store).files_read == 0
     refreshed = capcurve.backfill("2018-07", "2018-07", datasets="damlbmp", refresh=True, store=store)
     assert (refreshed.rows_changed, refreshed.sets_affected) == (31 * 24, [published["id"]])

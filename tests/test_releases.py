@@ -15,7 +15,7 @@ import pytest
 import released_program
 from capcurve.flows.runtime import prefect_session
 from forecasting import SHARE, forecast_tables
-from support import ROOT, small_tables
+from support import FLAT_PRICES_PASS, ROOT, small_tables
 
 import capcurve
 from capcurve.rules.keys import known_keys
@@ -56,7 +56,12 @@ def run(*command, **keywords):
 
 
 def program(action, folder, site=None, **variables):
-    environment = os.environ | variables | ({"PYTHONPATH": str(site)} if site else {})
+    environment = os.environ | variables
+    if site:
+        # A release refuses the name of a check that it lacks.
+        lifted = [line for line in Path(FLAT_PRICES_PASS).read_text("utf-8").splitlines() if "_usd_" not in line]
+        (folder / "gate.toml").write_text("\n".join(lifted))
+        environment |= {"PYTHONPATH": str(site), "CAPCURVE_GATE": str(folder / "gate.toml")}
     found = json.loads(run(sys.executable, "-P", ROOT / "tests/released_program.py", action, folder, env=environment))
     origin = Path(found.pop("from"))
     assert origin.is_relative_to(site) if site else origin == Path(capcurve.__file__)
@@ -207,6 +212,11 @@ def assert_every_row_is_kept(release, store):
         then.execute(f"attach '{shutil.copy(store / 'capcurve.duckdb', store.parent / 'now.duckdb')}' (read_only)")
         for name in (name for name in tables if not name.startswith(("posted_", "draft_"))):
             columns = ", ".join(f'"{column}"' for column in then.table(name).columns)
+            if name == "source_files":
+                # A mark now covers the other files of its series too, so only the marked ones must agree.
+                marked = "select source_id from {}source_files where confidential"
+                assert then.sql(f"{marked.format('')} except {marked.format('now.')}").fetchall() == []
+                columns = columns.replace('"confidential"', "null")
             assert (
                 then.sql(f"select {columns} from {name} except all select {columns} from now.{name}").fetchall() == []
             )

@@ -37,9 +37,9 @@ def find_anchor(store: AsOf, request: EstimateRequest, plan: LocalityPlan, actua
     if not postings:
         return f"No net EAS is held that was posted in this reset by {store.day}. Run `capcurve import postings`."
     anchor = load_anchor(store, request, plan, max(postings), postings[max(postings)])
-    if why := anchor.lack or anchor.unlike(request.window, actual):
+    if why := anchor.lack or anchor.unlike(request.span, actual):
         return why
-    return _hourly_where_forecast(anchor, request.window, actual.hourly.index[-1])
+    return _hourly_where_forecast(anchor, request.span, actual.hourly.index[-1])
 
 
 def _hourly_where_forecast(anchor: Anchor, window: Window, last_actual_hour: pd.Timestamp) -> Anchor:
