@@ -74,8 +74,8 @@ def write_history(folder):
     """What the second release added: drafts, withdrawals, undone imports and marks on a rerun."""
     at = ("--store", folder / "history")
 
-    def update(year, *flags):
-        return command("update", year, "--scenario", folder / "given.toml", "--locality", "NYC", *flags, *at)
+    def update(year, *flags, scenario="given"):
+        return command("update", year, "--scenario", folder / f"{scenario}.toml", "--locality", "NYC", *flags, *at)
 
     for name in ("icap-all", "icap-corrected"):
         command("import", "icap", folder / "files" / f"{name}.parquet", *at)
@@ -83,7 +83,7 @@ def write_history(folder):
     command("undo", "icap-corrected.parquet", *at)
     command("withdraw", update("2020/21", "--replace")["id"], "--why", "A trial.", *at)
     command("import", "icap", folder / "files/icap-all.parquet", "--confidential", *at)
-    update("2020/21", "--draft", "--scenario", folder / "given-draft.toml")
+    update("2020/21", "--draft", scenario="given-draft")
 
 
 def history(store):

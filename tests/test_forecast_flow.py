@@ -120,7 +120,7 @@ def test_the_anchored_estimate_is_the_posting_plus_the_modelled_change(store, fo
     assert anchored.net_eas_usd_per_kw_year == pytest.approx(90 + year.localities["NYC"].net_eas_usd_per_kw_year - then)
     assert now < then - 50
     other_plant = previewed(
-        store, "2019-09-30", forecast_scenario(file.read_text() + "[rules.thermal]\nstart_cost_usd = 1\n")
+        store, "2019-09-30", forecast_scenario(file.read_text() + "[rules.thermal]\nstart_cost_usd = 5000\n")
     )
     assert other_plant.years[0].anchored == {} and "changes the plant" in other_plant.warnings[0].detail
     file = forecast_scenario(PLAIN + STILL)
