@@ -14,6 +14,7 @@ from june_2016 import dispatch, draft_net_eas
 from real_market import plant_market
 from real_prices import FIVE_MINUTE_YEAR
 
+from capcurve.market.postings import postings_beside
 from capcurve.model.calendar import CapabilityYear, clock_time
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.dispatch.net_eas import net_eas_totals
@@ -22,7 +23,6 @@ from capcurve.model.loe_af import hourly_factors
 from capcurve.report.markdown import table
 from capcurve.rules.book import RuleBook
 from capcurve.store.opening import open_store
-from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
 from capcurve.update import figures
 from capcurve.update.plan import NetEasPlan, net_eas_plan

@@ -80,6 +80,7 @@ class Contract:
     replace: str = "key"
     outranked_if: str = ""
     query: str = ""
+    derived_by: str = ""
     parameter: str = ""
     public: tuple[str, ...] = ()
     public_unless: tuple[str, ...] = ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from datetime import date
 from pathlib import Path
 
 from capcurve.flows.declaring import capcurve_flow
@@ -10,12 +11,13 @@ from capcurve.flows.pulling import pull
 from capcurve.tasks.common import post_artifact
 
 from capcurve.ingest import pulls
+from capcurve.ingest.auctions import with_auctions
 from capcurve.ingest.imports import Intake
 from capcurve.ingest.readiness import folders_to_add
 from capcurve.model.calendar import Window, month_window
 from capcurve.report import markdown
 from capcurve.sources.addresses import is_url, load_addresses, require_pull_allowed
-from capcurve.sources.nyiso.folder import ICAP_REPORTS, datasets_for
+from capcurve.sources.nyiso.folder import AUCTIONS, ICAP_REPORTS, datasets_for
 from capcurve.store.opening import writing
 from capcurve.update.request import today
 
@@ -72,6 +74,10 @@ def _pull(
             if is_monthly and (days := wanted.get(ICAP_REPORTS)) is not None:
                 wanted[ICAP_REPORTS] = days[[not addresses.icap.lack_of_folder(day.year) for day in days]]
             plan = pulls.plan_remote_pull(writer, wanted, today(), refresh)
+            if AUCTIONS in names:
+                # An auction is held before its month, so the monthly pull looks ahead too.
+                months = Window(window.start, date.max) if is_monthly else window
+                plan = with_auctions(plan, writer, months, addresses, today(), refresh)
         summary = pull(writer, plan, addresses)
     post_artifact(markdown.intake(summary.intake.rows, summary.intake.notes), "backfill")
     summary.require_good_files()

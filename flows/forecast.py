@@ -11,6 +11,7 @@ from capcurve.flows.pulling import run_on, take_in_scenario
 from capcurve.tasks import forecast as tasks
 from capcurve.tasks.common import as_is, check_inputs, check_results, post_artifact, refusals, store_result
 
+from capcurve.forecast.as_of import AsOf
 from capcurve.forecast.request import EstimateRequest, ForecastRequest, PreviewRequest
 from capcurve.report import markdown
 
@@ -36,6 +37,8 @@ def preview(
 def _run(store: str, request: EstimateRequest) -> str:
     with run_on(Path(store)) as opened:
         seen = take_in_scenario(opened, request, request.scenario.source, is_trial=request.scenario.what_if)
+        # A preview's year has not begun, and its factors may be posted all the same.
+        request = request.seeing(seen if request.kind == "preview" else AsOf(seen, request.as_of))
         log.info("Gathering what was known on %s", request.as_of)
         known = tasks.gather_known(seen, request)
         findings = check_inputs(seen.root, None, known.provenance)

@@ -36,7 +36,7 @@ def pull(
     """Stores whatever reads well; the summary knows what did not. The order of storing never varies."""
     months = [list(jobs) for _, jobs in groupby(plan.jobs, key=lambda job: job.month)]
     summary, run_id = PullSummary(plan), uuid.uuid4().hex
-    client = downloader(addresses.http, run_id) if any(job.days for job in plan.jobs) else None
+    client = downloader(addresses.http, run_id) if any(job.days or job.pages for job in plan.jobs) else None
     running: deque[tuple[list[PullJob], PrefectFuture[list[DownloadResult]]]] = deque()
     try:
         for number in range(len(months)):

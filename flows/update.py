@@ -55,7 +55,10 @@ def update_year(
     """The graph of one year. It computes on the store as that stood once the year's data was in."""
     if replace_from:
         require_replaceable(store, request.year, request.localities, replace_from)
-    store, inputs = _pull_and_gather(store, request, source or request.scenario.source, offline, as_if_official)
+    source = source or request.scenario.source
+    store = take_in_scenario(store, request, source, is_trial=request.scenario.what_if)
+    request = request.seeing(store)
+    store, inputs = _pull_and_gather(store, request, source, offline, as_if_official)
     findings = check_inputs(store.root, request.year, inputs.provenance, wait_for=[inputs])
     branches = {p.locality: _submit_steps(request, p, inputs, findings) for p in request.plans}
     for steps in branches.values():
@@ -100,7 +103,6 @@ def _pull_and_gather(
         return tasks.gather_inputs(seen, request)
 
     scenario, mirror = request.scenario, source if source and is_url(source) else None
-    store = take_in_scenario(store, request, source, is_trial=scenario.what_if)
     inputs, addresses = gathered(store), load_addresses(mirror)
 
     stays_home = scenario.offline or scenario.synthetic or store.catalog.kind == "synthetic" or offline_by_setting()

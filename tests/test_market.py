@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from capcurve.market.facts import Facts
 from hypothesis import given
 from hypothesis import strategies as st
 from support import EXAMPLES, import_frames, publish, read
@@ -10,13 +11,12 @@ from support import EXAMPLES, import_frames, publish, read
 import capcurve
 from capcurve.api.history import history
 from capcurve.market.curves import Market, OwnCurves
-from capcurve.market.facts import Facts
+from capcurve.market.postings import held_postings
 from capcurve.model.auction import SpotCurve, clear_auction, inferred_supply, price_takers
 from capcurve.model.calendar import SEASONS, CapabilityYear
 from capcurve.model.places import LOCALITIES
 from capcurve.rules.book import RuleBook
 from capcurve.store.opening import open_store
-from capcurve.store.postings import held_postings
 
 PRICES = {"NYCA": 5, "G-J": 5, "NYC": 15, "LI": 5}
 SUMMER = {"year": "2025/26", "season": "summer", "observed": PRICES}

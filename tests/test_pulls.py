@@ -27,11 +27,12 @@ SHAPE = np.arange(20.0, 44.0)
 JULY = "csv/damlbmp/20240701damlbmp_zone_csv.zip"
 
 
-def month_zip(month, price=30.0, without=(), rise=0):
+def month_zip(month, price=30.0, without=(), noise=0):
+    random = np.random.default_rng(1)
     days = pd.date_range(month, periods=pd.Period(month).days_in_month)
     return zipped(
         {
-            f"{d:%Y%m%d}damlbmp_zone.csv": lbmp_day(d, WHOLE_HOURS, price + d.day * rise)
+            f"{d:%Y%m%d}damlbmp_zone.csv": lbmp_day(d, WHOLE_HOURS, price + noise * random.random(24).round(2))
             for d in days
             if d.day not in without
         }
@@ -200,14 +201,14 @@ def test_an_update_pulls_only_what_it_lacks_and_a_refresh_names_its_set(site, st
         "csv/damlbmp/20180701damlbmp_zone_csv.zip",
         ["update", "2020/21", "--locality", "NYC", "--store", store],
     )
-    site.files, site.faults[path] = {path: month_zip("2018-07", SHAPE, rise=0.1), "bls/v1": bls_reply}, [(503, {})] * 3
+    site.files, site.faults[path] = {path: month_zip("2018-07", SHAPE, noise=5), "bls/v1": bls_reply}, [(503, {})] * 3
     assert cli(*call, "--offline").status == 3 and site.requests == []
     assert cli(*call).status == 4
     site.requests.clear()
     published = cli(*call, "--json").json
     assert site.paths == [path]
 
-    site.files[path] = month_zip("2018-07", SHAPE + 1, rise=0.1)
+    site.files[path] = month_zip("2018-07", SHAPE + 1, noise=5)
     assert capcurve.backfill("2018-07", "2018-07", datasets="damlbmp", store=store).files_read == 0
     refreshed = capcurve.backfill("2018-07", "2018-07", datasets="damlbmp", refresh=True, store=store)
     assert (refreshed.rows_changed, refreshed.sets_affected) == (31 * 24, [published["id"]])

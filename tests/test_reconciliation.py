@@ -10,11 +10,11 @@ from forecasting import PLAIN
 from support import EXAMPLES, computed, import_frame, import_frames, publish, small_tables
 
 import capcurve
+from capcurve.market.postings import held_postings
 from capcurve.model.calendar import CapabilityYear
 from capcurve.report import terminal
 from capcurve.results import note
 from capcurve.store.opening import open_store
-from capcurve.store.postings import held_postings
 from capcurve.update import figures
 from capcurve.update.anchor import load_anchor, ruled_out
 from capcurve.update.effects import effects, in_order_of_effect

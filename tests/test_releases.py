@@ -253,6 +253,8 @@ def test_drafts_withdrawals_undone_imports_and_marks_are_kept(release, tmp_path)
     then = release.shown["history"]
     assert sorted(row["role"] for row in then["sets"]) == ["draft", "official", "withdrawn"]
     assert any(row["confidential"] for row in then["files"])
+    # A mark now covers the other files of its series too.
+    then = then | {"files": [row | {"confidential": True} for row in then["files"]]}
     assert lost(then, release.today["history"]) == []
     store = shutil.copytree(release.folder / "history", tmp_path / "store")
     assert capcurve.repair(store=store).problems == [] and (store / "log").is_dir()

@@ -10,9 +10,9 @@ from capcurve.checks.check import Check, Suite
 from capcurve.checks.gate import validate
 from capcurve.checks.screen import judge
 from capcurve.contracts import posted
+from capcurve.market.postings import held_postings
 from capcurve.model.calendar import CapabilityYear
 from capcurve.store.opening import open_store
-from capcurve.store.postings import held_postings
 from capcurve.update.inputs.provenance import Provenance
 from capcurve.update.inputs.typed import typed_figures
 from capcurve.update.request import Request

@@ -54,6 +54,7 @@ class Site(_Running, ThreadingHTTPServer):
                 *(f"http.{key} = {value!r}" for key, value in settings.items()),
                 f'nyiso = {{ old_host = "{old_host or self.url}", new_host = "{self.url}/new" }}',
                 f'icap.folder_url = "{self.url}/documents/{{code}}"',
+                f'auctions.base_url = "{self.url}/ucap"',
                 f'agencies.bls_url = "{self.url}/bls/{{version}}"',
                 f'agencies.fred_api_url = "{self.url}/fred/api?series_id={{series}}&api_key={{key}}"',
                 f'agencies.fred_csv_url = "{self.url}/fred/{{series}}.csv"',

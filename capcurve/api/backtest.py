@@ -10,12 +10,16 @@ import pandas as pd
 from capcurve.config import PathLike
 from capcurve.contracts import posted
 from capcurve.errors import InputError
-from capcurve.model.calendar import SEASONS, CapabilityYear
-from capcurve.model.curve import CurveInputs, demand_curve
+from capcurve.market.assumptions import assumptions
+from capcurve.market.curves import POSTED, Curves
+from capcurve.market.resolver import MARGIN, SPOT, Resolver, has_line
+from capcurve.model.calendar import SEASONS, CapabilityYear, parse_month, season_of
+from capcurve.model.curve import CurveInputs, demand_curve, price_at
+from capcurve.model.places import LOCALITIES, PARENT
 from capcurve.results import Posting
 from capcurve.rules.book import RuleBook
+from capcurve.rules.resets import covered_years
 from capcurve.store.opening import open_store, store_path
-from capcurve.store.postings import held_postings
 from capcurve.update.baseline import posted_inputs
 from capcurve.update.plan import curve_plan
 
@@ -33,10 +37,14 @@ def backtest(*, store: PathLike | None = None) -> pd.DataFrame:
     """A row for each posted price, in $/kW-month, with the price computed from posted inputs.
 
     `outcome` is match (within 1.5 cents), differs, derived_input (solved from the postings, so no evidence),
-    or lacks_inputs. Postings that the store has imported are tested too.
+    or lacks_inputs. Each cleared month's margin is put on the posted curve too, and the store's imports count.
     """
-    postings = held_postings(open_store(store_path(store), missing_ok=store is None))
-    rows = [*_draft_rows(), *(row for posting in postings for row in _posting_rows(posting))]
+    known = Resolver(open_store(store_path(store), missing_ok=store is None))
+    rows = [
+        *_draft_rows(),
+        *(row for posting in known.postings for row in _posting_rows(posting)),
+        *_auction_rows(known),
+    ]
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"computed": float, "difference": float})
 
 
@@ -94,6 +102,31 @@ def _posting_rows(posting: Posting) -> Iterator[Row]:
                     "The WSR is derived from these prices" if derived else "",
                     f"Not known: {', '.join(lacking)}" if lacking else solved,
                 )
+
+
+def _auction_rows(known: Resolver) -> Iterator[Row]:
+    """Each cleared month's margin, put on the posted curve."""
+    curves = Curves(known, assumptions().inflation)
+    for month in sorted({key[3] for key in known.figures if key[2] == MARGIN and key[3][0].isdigit()}):
+        year, season = CapabilityYear.containing(parse_month(month)), season_of(parse_month(month))
+        margins, cleared = (known.of_period(year, quantity, month) for quantity in (MARGIN, SPOT))
+        view, computed = curves.in_case(has_line(month)), dict[str, float | None]()
+        for name in (name for name in LOCALITIES if name in margins and name in cleared):
+            curve = view.in_ucap(year, name, season, may_solve=False) if year >= covered_years()[0] else None
+            floor, computed[name] = computed.get(PARENT[name]) if name in PARENT else 0.0, None
+            if curve:
+                own = price_at(
+                    1 + margins[name].value, curve.reference_point, curve.max_price, curve.zero_crossing_ratio
+                )
+                # A posting with a remark was replaced, or is in doubt.
+                is_posted = curve.origin == POSTED and curve.is_exact and not curve.warnings
+                around = cleared.get(PARENT.get(name, ""))
+                if is_posted and own >= (around.value if around else 0.0):
+                    computed[name] = own
+                elif floor is not None and name in PARENT and own < floor:
+                    computed[name] = floor
+            why = "Not known: the posted curve in UCAP" if computed[name] is None else ""
+            yield _row((month, name, season, "spot_price"), cleared[name].value, computed[name], note=why)
 
 
 def _is_known_plant(posting: Posting) -> bool:

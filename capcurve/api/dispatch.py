@@ -1,4 +1,4 @@
-"""The net EAS calculator: one plant on the prices in some files."""
+"""The net EAS calculator: one plant on the prices in the store, or in some files."""
 
 from __future__ import annotations
 
@@ -8,18 +8,22 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from capcurve.api.common import FileOrFrame, FilesOrFrames, as_date, as_inputs, warn
+from capcurve.api.common import FileOrFrame, FilesOrFrames, as_date, as_inputs
 from capcurve.config import PathLike, file_or_keys
 from capcurve.contracts import contract
 from capcurve.errors import InputError
+from capcurve.market.project import YEARS_AVERAGED
 from capcurve.model.calendar import HOUR, SEPTEMBER, CapabilityYear, Window, clock_time, hours_between
 from capcurve.model.dispatch import net_eas as model
+from capcurve.model.dispatch.outcome import MARKETS
 from capcurve.model.dispatch.plant import Plant
 from capcurve.model.gaps import FILLS_BY_SERIES
 from capcurve.model.loe_af import factor_table, hourly_factors
 from capcurve.model.places import parse_zone
+from capcurve.results import Note, note
 from capcurve.rules.book import RuleBook, Rules, rule_substitutions
 from capcurve.rules.read_options import ReadOptions
 from capcurve.rules.resets import covered_years
@@ -27,9 +31,14 @@ from capcurve.rules.scenario import GapPolicy, require_known_fills
 from capcurve.sources.factors import read_factor_files
 from capcurve.sources.file_tables import CalculatorFiles, FileTables, Input, hourly_rows
 from capcurve.sources.frames import FrameFile, frame_file
-from capcurve.update.inputs.prices import HourlyPrices
+from capcurve.store.confidential import confidential_kinds
+from capcurve.store.opening import open_store, store_path
+from capcurve.store.reader import Store
+from capcurve.update.held_years import last_whole_years, with_usual_fills
+from capcurve.update.inputs.prices import HourlyPrices, Tables
+from capcurve.update.inputs.provenance import Provenance
 from capcurve.update.inputs.screening import price_warnings
-from capcurve.update.plan import LoeAfPlan, PricePlan, declared_plant, loe_af_plan, plant_from_rules, price_plan
+from capcurve.update.plan import LoeAfPlan, declared_plant, loe_af_plan, plant_from_rules, price_plan
 
 _FLAGS = {
     "day_ahead": "--day-ahead",
@@ -53,7 +62,7 @@ _ARGUMENTS = {
 def net_eas(
     plant: PathLike | Mapping[str, Any],
     zone: str,
-    day_ahead: FilesOrFrames,
+    day_ahead: FilesOrFrames | None = None,
     *,
     real_time: FilesOrFrames | None = None,
     reserves: FilesOrFrames | None = None,
@@ -70,8 +79,11 @@ def net_eas(
     fills: Mapping[str, Sequence[str] | str] | None = None,
     options: ReadOptions | None = None,
     file_options: Mapping[str, ReadOptions] | None = None,
+    store: PathLike | None = None,
 ) -> model.NetEas:
     """What a plant earns over the hours of `day_ahead`, or over the days from `start` to `end`.
+
+    Without files it reads the store, by default its last three whole years, and fills short gaps with a warning.
 
     `plant` is a TOML file like data/examples/turbine.toml, its keys, or a capability year for that year's plant.
     `loe_af` is a table of factors, or a capability year for that year's table. A gap is refused unless `fills`
@@ -86,7 +98,7 @@ def net_eas(
         name: GapPolicy(fill=f if isinstance(f, str) else list(f), max_share=1.0) for name, f in (fills or {}).items()
     }
     require_known_fills(gaps, "--fill")
-    chosen = _plant(plant, zone, notes)
+    chosen = chosen_plant(plant, zone, notes)
 
     arguments = {
         "day_ahead": day_ahead,
@@ -99,23 +111,79 @@ def net_eas(
         "emissions": emissions,
     }
     files = {name: as_inputs(given) for name, given in arguments.items()}
-    tables, markets = _read(reader, files, zone, hub)
-    _refuse_cheap_oil(tables.read("fuel_prices"))
-    notes += [*reader.warnings(), *_ignored(chosen, tables, markets)]
-
-    hours = _hours(tables.read("lbmp_hourly", None, [zone]), zone, as_date(start, "start"), as_date(end, "end"))
+    days = as_date(start, "start"), as_date(end, "end")
+    if files["day_ahead"]:
+        tables, markets = _read(reader, files, zone, hub)
+        _refuse_cheap_oil(tables.read("fuel_prices"))
+        notes += [*reader.warnings(), *_ignored(chosen, tables, markets)]
+        hours = _hours(tables.read("lbmp_hourly", None, [zone]), zone, *days)
+        prices, intervals, _ = _prices(tables, hours, zone, chosen, hub, gaps, markets, files, notes)
+    elif any(files.values()):
+        raise InputError("Files go with --day-ahead. Give that too, or leave them all out to read the store.")
+    else:
+        opened = open_store(store_path(store))
+        hours = _held_days(opened, zone, first_month, *days).hours()
+        prices, intervals = _stored_prices(opened, hours, zone, chosen, hub, gaps, notes)
     conventions = RuleBook(covered_years()[-1]).for_zone(zone)
-    plan = replace(
-        price_plan(conventions, chosen), hubs={name: hub if name == "gas" else None for name in chosen.fuels}
-    )
-    prices, intervals = _prices(tables, hours, zone, chosen, plan, gaps, markets, files, notes)
     source = frame_file(loe_af) if isinstance(loe_af, pd.DataFrame | pd.Series) else loe_af
     if source:
         prices["loe_af"] = _factors(source, conventions, zone, hours, notes)
-    warn(notes)
     return replace(
         model.net_eas(chosen, prices, intervals, first_month=first_month), warnings=tuple(dict.fromkeys(notes))
     )
+
+
+def past_years(store: Store | None, plant: Plant, zone: str) -> tuple[pd.DataFrame, list[Note]]:
+    """A project's revenue in the store's last whole years: calendar years, if it holds any."""
+    notes, past = list[str](), pd.DataFrame(columns=["year", "middle", "net_revenue_usd_per_kw"])
+    for first_month in (1, SEPTEMBER, *range(2, 13)) if store else ():
+        assert store is not None
+        if days := last_whole_years(store, zone, first_month, YEARS_AVERAGED):
+            prices = _stored_prices(store, days.hours(), zone, plant, None, {}, notes)
+            years = model.net_eas(plant, *prices, first_month=first_month).years
+            starts = days.start.year + np.arange(len(years))
+            past = years[["net_revenue_usd_per_kw"]].assign(middle=starts + (first_month + 5) / 12)
+            past.insert(0, "year", starts.astype(str) if first_month == 1 else years["model_year"])
+            return past, [note("dispatch", "plant", text) for text in dict.fromkeys(notes)]
+    detail = (
+        f"Energy and reserve revenue is left out: no whole year of zone {zone}'s prices is held. Run "
+        "`capcurve backfill`."
+    )
+    return past, [note("no_prices", "plant", detail)]
+
+
+def _held_days(store: Store, zone: str, first_month: int, start: date | None, end: date | None) -> Window:
+    held = None if start and end else last_whole_years(store, zone, first_month, YEARS_AVERAGED)
+    start, end = start or (held.start if held else None), end or (held.end if held else None)
+    if not (start and end):
+        raise InputError(
+            f"The store holds no whole year of zone {zone}'s prices from month {first_month}. Give --start and --end, "
+            "or --first-month, or run `capcurve backfill`."
+        )
+    if end < start:
+        raise InputError(f"There are no hours from {start} to {end}. Check --start and --end.")
+    return Window(start, end)
+
+
+def _stored_prices(
+    store: Store,
+    hours: pd.DatetimeIndex,
+    zone: str,
+    plant: Plant,
+    hub: str | None,
+    gaps: dict[str, GapPolicy],
+    notes: list[str],
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """With the marks of the files behind them."""
+    markets = {"prices": list(MARKETS), "reserves": list(MARKETS)}
+    prices, intervals, origin = _prices(store, hours, zone, plant, hub, with_usual_fills(gaps), markets, {}, notes)
+    sources = [store.catalog.sources[each] for each in origin.source_ids]
+    marks = [f"Some {each.kind} are a stand-in: {each.stand_in}" for each in sources if each.stand_in]
+    marks += [f"It rests on confidential {kind}." for kind in confidential_kinds(store.catalog, origin.source_ids)]
+    notes[:0] = ["The store is synthetic, so these are not market figures."] * (
+        store.catalog.kind == "synthetic"
+    ) + marks
+    return prices, intervals
 
 
 def _read(
@@ -146,7 +214,7 @@ def _year_rules(name: PathLike, zone: str) -> Rules | None:
     return RuleBook(CapabilityYear.parse(str(name))).for_zone(zone) if is_year else None
 
 
-def _plant(plant: PathLike | Mapping[str, Any], zone: str, notes: list[str]) -> Plant:
+def chosen_plant(plant: PathLike | Mapping[str, Any], zone: str, notes: list[str]) -> Plant:
     rules = None if isinstance(plant, Mapping) else _year_rules(plant, zone)
     if rules is None:
         return declared_plant(*file_or_keys(plant, "The plant"))
@@ -191,21 +259,24 @@ def _hours(prices: pd.DataFrame, zone: str, start: date | None, end: date | None
 
 
 def _prices(
-    tables: FileTables,
+    tables: Tables,
     hours: pd.DatetimeIndex,
     zone: str,
     plant: Plant,
-    plan: PricePlan,
+    hub: str | None,
     gaps: dict[str, GapPolicy],
     markets: dict[str, list[str]],
     files: Mapping[str, Sequence[Input]],
     notes: list[str],
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+) -> tuple[pd.DataFrame, pd.DataFrame | None, Provenance]:
+    plan = price_plan(RuleBook(covered_years()[-1]).for_zone(zone), plant)
+    plan = replace(plan, hubs={name: hub if name == "gas" else None for name in plant.fuels})
     source, intervals = HourlyPrices(tables, hours, [zone], gaps), None
     prices, provenance = source.for_plant(zone, plan, markets["prices"], markets["reserves"])
     problems = [
         f"{need.table_name}, {need.subject}: no price for {need.describe_gaps()}. "
-        f"Supply it in {_FLAGS[need.gap_series]}, narrow --start and --end, "
+        f"Supply it {f'in {_FLAGS[need.gap_series]}' if files else 'by `capcurve backfill` or `import`'}, narrow "
+        "--start and --end, "
         f"or give --fill {need.gap_series}={'|'.join(FILLS_BY_SERIES[need.gap_series])}."
         for need in provenance.needs
         if need.describe_gaps()
@@ -215,10 +286,16 @@ def _prices(
     if plant.trades_intervals and "real_time" in markets["prices"]:
         intervals, origin = source.intervals(zone, prices, plan.reserve_product)
         provenance += origin
-    notes += [f"{substitution.subject}: {substitution.detail}" for substitution in provenance.substitutions]
-    names = {series: [str(file) for name in given for file in files[name]] for series, given in _ARGUMENTS.items()}
+    if not prices.filter(regex="reserve_usd").to_numpy().any():
+        notes.append(
+            "Reserves are left out, since no prices are held for them. They can be a third of a battery's revenue."
+        )
+    notes += map(str, provenance.substitutions)
+    names = {
+        series: [str(file) for name in given for file in files.get(name, [])] for series, given in _ARGUMENTS.items()
+    }
     notes += price_warnings(tables, zone, plan, prices, provenance, names)
-    return prices, intervals
+    return prices, intervals, provenance
 
 
 def _factors(source: Input, conventions: Rules, zone: str, hours: pd.DatetimeIndex, notes: list[str]) -> Any:

@@ -10,6 +10,7 @@ import pandas as pd
 from capcurve.api.common import warn
 from capcurve.config import PathLike, write_files
 from capcurve.errors import InputError
+from capcurve.market.postings import postings_of
 from capcurve.model.calendar import CapabilityYear
 from capcurve.report import forecast, terminal
 from capcurve.report.content import SetContent, Standing
@@ -18,7 +19,6 @@ from capcurve.report.public import public_forecast, public_set
 from capcurve.store.confidential import confidential_kinds, shows_a_posting
 from capcurve.store.entries import Result
 from capcurve.store.opening import open_store, store_path
-from capcurve.store.postings import postings_of
 from capcurve.store.reader import Store
 from capcurve.update.baseline import last_years_curves
 from capcurve.update.request import today
@@ -42,8 +42,8 @@ def export(year_or_id: str, folder: PathLike, *, public: bool = False, store: Pa
 def _refuse_if_it_shows_a_posting(store: Store, result_id: str) -> None:
     if shows_a_posting(store.catalog, result_id):
         raise InputError(
-            "It rests on a posting that is marked confidential, itself or through an earlier year's set. Its prices "
-            "would give that away, so it has no public copy. Drop --public."
+            "It rests on a posting, a fact or a factor that is marked confidential, itself or through an earlier "
+            "year's set. Its prices would give that away, so it has no public copy. Drop --public."
         )
 
 

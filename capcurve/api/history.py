@@ -25,7 +25,7 @@ def history(
     found = replace(found, warnings=[*absent_store(store), *found.warnings])
     if html is None:
         return found
-    from capcurve.report.history_page import page
+    from capcurve.market.output.history_page import page
 
     path = Path(html).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):

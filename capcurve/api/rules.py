@@ -33,7 +33,10 @@ def list_rules(
 ) -> RuleListing:
     """Each value in force for a capability year, with its status and source, and what is left to supply."""
     request = Request(year, scenario, localities)
-    book, keys = RuleBook(request.year, request.scenario.rules | request.scenario.forecast_rules), known_keys()
+    book, keys = (
+        RuleBook(request.year, request.scenario.rules | request.scenario.forecast_rules, request.book.reset),
+        known_keys(),
+    )
     views = [book.for_locality(name) for name in request.localities]
     other_plants = tuple(f"{kind}." for kind in PLANT_KINDS.keys() - {view["plant_kind"] for view in views})
     in_force = {

@@ -56,6 +56,16 @@ def icap(locality: str, icap_mw: pd.Series, events: pd.DataFrame, files: Files, 
         yield _doubled(locality, changes, steady.diff() - rerating_mw, of_events)
 
 
+def below_cleared(locality: str, icap_mw: pd.Series, auctions: pd.DataFrame, files: Files) -> Measure:
+    """In percent. `auctions` are the locality's quantities. Without a derate, ICAP itself is compared with UCAP."""
+    auctions = auctions.set_index("month").reindex(icap_mw.index)
+    available_mw, cleared_mw = icap_mw * (1 - auctions["fleet_derate"].fillna(0)), auctions["cleared_ucap_mw"]
+    words = {n: f"{mw:,.0f} MW is available" for n, mw in enumerate(available_mw)}
+    words = {n: f"{words[n]}, and {mw:,.0f} MW of UCAP cleared" for n, mw in enumerate(cleared_mw)}
+    percent = (100 * (1 - available_mw / cleared_mw)).to_numpy(float)
+    return Measure("icap_below_cleared", "available_icap", locality, icap_mw.index, percent, (files,), "M", words)
+
+
 def _doubled(locality: str, events: pd.DataFrame, unexplained_mw: pd.Series, files: Files) -> Measure:
     """Twin units are common. So a twin counts only by the share of its MW that the series does not show."""
     shares, words = np.zeros(len(unexplained_mw)), {}

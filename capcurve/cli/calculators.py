@@ -103,8 +103,9 @@ def net_eas(
     ],
     zone: Annotated[str, typer.Option(help="A to K, or NYISO's name.")],
     day_ahead: Annotated[
-        list[str], o.file_option("Day-ahead prices. Each file option can be repeated, or be a pattern in quotes.")
-    ],
+        list[str] | None,
+        o.file_option("Day-ahead prices, in place of the store's. A file option can repeat, or be a pattern."),
+    ] = None,
     real_time: Annotated[list[str] | None, o.file_option("Real-time prices, hourly or 5-minute.")] = None,
     reserves: Annotated[list[str] | None, o.file_option("Day-ahead reserve prices.")] = None,
     real_time_reserves: Annotated[list[str] | None, o.file_option("Real-time reserve prices.")] = None,
@@ -117,7 +118,8 @@ def net_eas(
     hub: Annotated[str | None, typer.Option(help="The gas hub, where the files hold several.")] = None,
     loe_af: Annotated[str | None, o.file_option("Apply a table of LOE-AFs, or a capability year's.")] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The first day. Default: the first day-ahead hour.")
+        str | None,
+        typer.Option(metavar="DATE", help="The first day. Default: the files' first, or the store's last three years."),
     ] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")] = None,
     first_month: Annotated[int, typer.Option(help="The month in which a year, and its run-hour limit, begins.")] = 9,
@@ -137,6 +139,8 @@ def net_eas(
     labels: Annotated[
         list[str] | None, o.aimed_option('A column\'s own label, as NAME="its label".', "--label")
     ] = None,
+    store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Dispatch a plant and total its net energy and reserve revenue.
@@ -165,6 +169,7 @@ def net_eas(
         fills={series: fills.split(",") for series, fills in o.pairs(fill, "--fill").items()},
         options=options,
         file_options=file_options,
+        store=o.store_of(context, store),
     )
     summary = {name: value for name, value in vars(result).items() if name not in ("hourly", "intervals")}
-    emit(context, summary, lambda: terminal.net_eas(result))
+    emit(context, summary, lambda: terminal.net_eas(result, details))

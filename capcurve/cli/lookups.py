@@ -22,9 +22,9 @@ def short_path(path: Path) -> str:
 
 
 def print_set(context: typer.Context, published: PublishedSet, *, next_steps: bool = False) -> None:
+    from capcurve.market.postings import postings_of
     from capcurve.report import terminal
     from capcurve.store.opening import open_store
-    from capcurve.store.postings import postings_of
 
     opened = open_store(published.store)
     store = f"--store {short_path(published.store)}"

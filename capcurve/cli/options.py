@@ -29,6 +29,7 @@ StoreOption = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, unrounded.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every substitution, warning and table.")]
 Year = Annotated[str, typer.Argument(help="A capability year, such as 2020/21.")]
 ScenarioOption = Annotated[
     str | None, typer.Option("--scenario", metavar="FILE", help="Inputs, fills and changes to the rules.")

@@ -106,7 +106,7 @@ def backfill(
         list[str] | None,
         typer.Option(
             "--dataset",
-            help="Of damlbmp, rtlbmp, realtime, damasp, rtasp, palIntegrated, icap, indices, henry_hub, oil.",
+            help="Of damlbmp, rtlbmp, realtime, damasp, rtasp, palIntegrated, icap, auctions, indices, henry_hub, oil.",
         ),
     ] = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Also fetch what is held, to find corrections.")] = False,

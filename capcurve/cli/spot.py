@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from typing import Annotated, Any
 
 import typer
 
 import capcurve
 from capcurve.cli import options as o
-from capcurve.cli.output import emit
-from capcurve.errors import InputError
+from capcurve.cli.output import emit, say
 
 
 def _option(help_text: str, metavar: str, *flags: str) -> Any:
@@ -22,22 +20,39 @@ def spot(
     auction: Annotated[
         str | None, typer.Argument(help="In place of --year: requirements and supply, like data/examples/spot.toml.")
     ] = None,
-    year: Annotated[str | None, _option("A capability year, such as 2025/26.", "YEAR", "--year")] = None,
+    year: Annotated[
+        str | None,
+        _option("Such as 2026/27, or 2027/28..2036/37. Default: that of the last auction.", "YEAR", "--year"),
+    ] = None,
     season: Annotated[
         str | None, _option("summer or winter. Default: both, and the year's totals.", "SEASON", "--season")
     ] = None,
-    month: Annotated[str | None, _option("One month whose prices are held, such as 2022-07.", "YYYY-MM")] = None,
+    month: Annotated[str | None, _option("One month, such as 2026-10.", "YYYY-MM")] = None,
     observed: Annotated[
         list[str] | None,
-        _option(
-            "Cleared UCAP prices: NYCA=5,G-J=5,NYC=15,LI=5, or winter:NYCA=2,… Default: those that are held.", "PRICES"
-        ),
+        _option("Start from these UCAP prices: NYC=15, or winter:NYCA=2,NYC=8. Default: the last auction.", "PRICES"),
     ] = None,
-    observed_in: Annotated[str | None, _option("The year of the cleared prices, if it is another.", "YEAR")] = None,
+    observed_in: Annotated[str | None, _option("The year to start from, if it is another.", "YEAR")] = None,
     change: Annotated[
         list[str] | None,
-        _option("UCAP that enters or leaves, NYC=-500; or ICAP, NYC=500:derate=5% or LI=400:storage_4h.", "PLACE=MW"),
+        _option(
+            "UCAP, as NYC=-500; or ICAP, with :derate=5%, :storage_4h or :factor=0.7. Add :summer for one season.",
+            "PLACE=MW",
+        ),
     ] = None,
+    events: Annotated[str | None, o.file_option("Dated entries and exits, with an optional derate or class.")] = None,
+    plant: Annotated[str | None, o.file_option("Value this plant, like data/examples/project.toml.")] = None,
+    zone: Annotated[str | None, _option("The plant's zone.", "ZONE", "--zone")] = None,
+    first_month: Annotated[str | None, _option("The plant's first month.", "YYYY-MM", "--from")] = None,
+    plant_factor: Annotated[
+        str | None, _option("Its accreditation factor: 0.8, or 2028/29=0.8,2036/37=0.6.", "PATH")
+    ] = None,
+    inflation: Annotated[
+        float | None, _option("What later curves and revenue grow by. Default: 0.025.", "SHARE")
+    ] = None,
+    html: Annotated[str | None, o.file_option("Also write one offline page with charts.")] = None,
+    xlsx: Annotated[str | None, o.file_option("Also write a workbook.")] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print the prices, or the plant's revenue, as CSV.")] = False,
     parameter_set: Annotated[str | None, _option("Use the store's curves.", "YEAR|ID", "--set")] = None,
     preview: Annotated[str | None, _option("Use a stored preview's curves, with their range.", "ID|latest")] = None,
     factors: Annotated[str | None, o.file_option("Estimated factors, from `capcurve accreditation`.")] = None,
@@ -57,15 +72,19 @@ def spot(
     sheet: o.Sheet = None,
     labels: o.Labels = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
-    """Clear the spot auction, and see what a change in supply does."""
+    """What capacity will clear at, this year or for ten, and what a project would earn."""
+    from capcurve.market.output.spot import text
+    from capcurve.report import terminal
+
     result = capcurve.spot(
         auction,
         year=year,
         season=season,
         month=month,
-        observed=_prices(observed or []),
+        observed=observed,
         observed_in=observed_in,
         offers=offers,
         changes=change or (),
@@ -74,26 +93,18 @@ def spot(
         factors=factors,
         champlain_hudson=champlain_hudson,
         accept=accept,
-        options=o.read_options(context),
+        events=events,
+        inflation=inflation,
+        plant=plant,
+        zone=zone,
+        first_month=first_month,
+        plant_factor=plant_factor,
+        html=html,
+        xlsx=xlsx,
+        options=o.read_options(context, "zone"),
         store=o.store_of(context, store),
     )
-    emit(context, result, lambda: str(result))
-
-
-def _prices(texts: list[str]) -> dict[str, Any]:
-    """A season's name holds for the prices after it in the same option."""
-    found: dict[str, Any] = {}
-    for text in texts:
-        prices = found
-        # PowerShell turns the commas of an unquoted list into spaces.
-        for item in re.split(r"(?<=[\d.])[,;\s]+(?=[A-Za-z])", text.strip()):
-            parts = re.fullmatch(r"(?:(summer|winter)\s*:)?([^=:]+)=\s*\$?(\d+\.?\d*|\.\d+)", item, re.IGNORECASE)
-            if not parts or parts[2].strip().lower() in ("summer", "winter"):
-                raise InputError(
-                    f"--observed cannot read '{item}'. Write prices with a decimal point, like "
-                    "NYCA=5,G-J=5,NYC=15.25,LI=5, with summer: or winter: before them if they are one season's."
-                )
-            prices = found.setdefault(parts[1].lower(), {}) if parts[1] else prices
-            if prices.setdefault(parts[2].strip(), float(parts[3])) != float(parts[3]):
-                raise InputError(f"--observed gives {parts[2].strip()} twice. Give it once, or once for each season.")
-    return found
+    rows = result.plant if len(result.plant) else result.localities
+    emit(context, result, lambda: terminal.csv(rows) if csv else text(result, details))
+    for name in filter(None, (html, xlsx)):
+        say(f"Wrote {name}")

@@ -11,9 +11,9 @@ import pandas as pd
 
 from capcurve.forecast.drivers import Supply
 from capcurve.forecast.estimates import LocalityForecast
-from capcurve.model.calendar import SEASONS, CapabilityYear, Season, Window, is_summer
-from capcurve.model.curve import price_at
-from capcurve.model.forecast.mitigation import CLIMATE_ACT_EXEMPTION, Determination, determination, nested_prices
+from capcurve.model.auction import SpotCurve, taker_prices
+from capcurve.model.calendar import SEASONS, CapabilityYear, Season, Window, season_of
+from capcurve.model.forecast.mitigation import CLIMATE_ACT_EXEMPTION, Determination, determination
 from capcurve.model.forecast.resources import in_market, supply_mw
 from capcurve.model.kernel import Floats
 from capcurve.model.places import PARENT, innermost_locality
@@ -36,8 +36,7 @@ class Spot:
         self._present = in_market(supply.resources, self._months, supply.counted_statuses)
         self._estimates = {name: estimates[name] for name in supply.requirements_mw if name in estimates}
         self._supply_mw = {name: supply_mw(supply.resources, self._present, name) for name in self._estimates}
-        # A row for the central curves, then one for each path; a column for each month.
-        self._prices = nested_prices({name: self._own_prices(name) for name in self._estimates})
+        self._prices = self._cleared()
         self.tables = {
             "forecast_resources": pd.concat(map(self._resources, years)),
             "forecast_spot_prices": pd.concat([pd.DataFrame(), *map(self._price_rows, self._prices)]),
@@ -70,12 +69,21 @@ class Spot:
         paths = max(len(each.years[year].by_path) for each in self._estimates.values())
         return [estimate.central, *estimate.by_path * (paths // len(estimate.by_path))]
 
-    def _own_prices(self, name: str) -> Floats:
-        columns = []
-        for year, (month, mw) in zip(self._year_of_month, self._supply_mw[name].items(), strict=True):
-            season, ratio = SEASONS[not is_summer([month.month])[0]], mw / self._supply.requirements_mw[name][year]
-            columns.append([_price(curve, season, ratio) for curve in self._curves(name, year)])
-        return np.transpose(columns)
+    def _cleared(self) -> dict[str, Floats]:
+        """By locality: a row for the central curves, then one for each path; a column for each month."""
+        months = []
+        for year, month in zip(self._year_of_month, self._months, strict=True):
+            supply = {name: mw[month] for name, mw in self._supply_mw.items()}
+            by_path = {
+                name: [
+                    _curve(place, season_of(month), self._supply.requirements_mw[name][year])
+                    for place in self._curves(name, year)
+                ]
+                for name in self._estimates
+            }
+            paths = (dict(zip(by_path, curves, strict=True)) for curves in zip(*by_path.values(), strict=True))
+            months.append([taker_prices(curves, supply) for curves in paths])
+        return {name: np.transpose([[path[name] for path in month] for month in months]) for name in self._estimates}
 
     def _resources(self, year: CapabilityYear) -> pd.DataFrame:
         present = self._present[year.days.months()]
@@ -128,7 +136,8 @@ class Spot:
         )
 
 
-def _price(curve: LocalityParameters, season: Season, supply_ratio: float) -> float:
-    own = curve.season(season)
+def _curve(place: LocalityParameters, season: Season, requirement_mw: float) -> SpotCurve:
+    """The study has MW and prices in ICAP alike."""
+    own = place.season(season)
     point = max(own.reference_point_usd_per_kw_month, 0.0)
-    return price_at(supply_ratio, point, own.max_price_usd_per_kw_month, curve.zero_crossing_ratio)
+    return SpotCurve(requirement_mw, point, own.max_price_usd_per_kw_month, place.zero_crossing_ratio)

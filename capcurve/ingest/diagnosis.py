@@ -17,13 +17,14 @@ from typing import Literal
 from capcurve.errors import CapcurveError
 from capcurve.ingest import downloads
 from capcurve.ingest.agencies import agency_series
+from capcurve.ingest.auctions import auction_pages
 from capcurve.ingest.pulls import DownloadResult, PullJob
 from capcurve.ingest.summary import WITHOUT_REPORTS
 from capcurve.sources import network
 from capcurve.sources.addresses import Addresses, HttpSettings, offline_by_setting, shown
 from capcurve.sources.http import Downloader, Unavailable
 from capcurve.sources.nyiso.datasets import DATASETS
-from capcurve.sources.nyiso.folder import ICAP_REPORTS
+from capcurve.sources.nyiso.folder import AUCTIONS, ICAP_REPORTS
 from capcurve.store.opening import open_store
 
 _LONGEST_WAIT_SECONDS = 30
@@ -146,11 +147,13 @@ def check_sources(addresses: Addresses, day: date, needed: Mapping[str, Collecti
         return downloads.prices(PullJob(name, f"{day:%Y-%m}", days=(day,)), addresses, client)
 
     report = PullJob(ICAP_REPORTS, f"{day:%Y-%m}", days=(day,))
+    auctions = PullJob(AUCTIONS, "", pages=tuple((each, day.replace(day=1)) for each in ("spot", "monthly")))
     indices = {"BLS": agencies.bls_series, "FRED": agencies.fred_series}
     attempts: dict[str, Callable[[Downloader], DownloadResult]] = {
         "NYISO's old host": partial(nyiso, "month"),
         "NYISO's new host": partial(nyiso, "new_host"),
         "ICAP Market Report": partial(downloads.icap_reports, report, likeliest),
+        "Auction results": partial(auction_pages, auctions, addresses),
         **{f"{agency} {name}": series(name) for agency, listed in indices.items() for name in listed if name in needed},
         **{
             f"NYISO's {name}": partial(prices, name)

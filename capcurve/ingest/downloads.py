@@ -10,6 +10,7 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.ingest.agencies import agency_series
+from capcurve.ingest.auctions import auction_pages
 from capcurve.ingest.imports import ReadFile
 from capcurve.ingest.pulls import DownloadResult, PullJob, reader
 from capcurve.model.calendar import describe_days
@@ -35,6 +36,8 @@ def downloader(settings: HttpSettings, run_id: str) -> Downloader:
 
 def download_job(job: PullJob, addresses: Addresses, run_id: str) -> DownloadResult:
     client = downloader(addresses.http, run_id)
+    if job.pages:
+        return auction_pages(job, addresses, client)
     if job.dataset in DATASETS:
         return prices(job, addresses, client)
     return (icap_reports if job.dataset == ICAP_REPORTS else agency_series)(job, addresses, client)

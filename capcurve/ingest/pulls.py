@@ -38,6 +38,8 @@ class PullJob:
     files: tuple[Path, ...] = ()
     days: tuple[date, ...] = ()
     refresh: bool = False
+    # In place of days: auctions, each with its first month.
+    pages: tuple[tuple[str, date], ...] = ()
 
 
 @dataclass

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from capcurve.config import PathLike, file_or_keys, validated
 from capcurve.errors import InputError
-from capcurve.market.curves import Market, OwnCurves, SeasonCurves
-from capcurve.market.facts import Figure, StandIn, combined
+from capcurve.market.curves import ESTIMATED, Curve, Curves
+from capcurve.market.figures import Figure, combined
 from capcurve.model.auction import OFFER_COLUMNS, SpotCurve, price_takers
 from capcurve.model.base import NonNegative, Number, Parameters, Positive
 from capcurve.model.calendar import CapabilityYear, Season
 from capcurve.model.places import LOCALITIES, innermost_locality, parse_locality, parse_zone
 from capcurve.model.ucap import ucap_price, ucap_requirement_mw
-from capcurve.rules.book import RuleBook
 
 # A file can give every figure, so it is asked for them where another year's or a neighbor's would have to serve.
 _GUESSES = ("other_years_figure", "neighbors_figure", "other_plants_factor")
@@ -81,85 +80,60 @@ class GivenAuction:
         ]
         return pd.DataFrame([*takers.itertuples(index=False, name=None), *priced], columns=OFFER_COLUMNS)
 
-    def curves(self, market: Market, own: OwnCurves | None) -> SeasonCurves:
-        found, problems = SeasonCurves({}, {}, [], [], []), []
+    def curves(self, curves: Curves) -> tuple[dict[str, SpotCurve], dict[str, Curve]]:
+        """Each locality's, and what is behind those whose prices the file leaves out."""
+        found, behind, problems = {}, dict[str, Curve](), []
         for name in LOCALITIES:
-            place = self.places[name]
             try:
-                found.central[name], stand_ins = _curve(
-                    self.declared, name, place, market, own, f"{self.where}, {name}"
-                )
-                found.stand_ins.extend(stand_ins)
+                found[name], known = _curve(self.declared, name, self.places[name], curves)
+                behind |= {name: known} if known else {}
             except InputError as error:
-                problems.append(str(error))
-            if not own and not place.reference_point_ucap_usd_per_kw_month:
-                found.warnings.extend(market.remarks(CapabilityYear.parse(self.declared.year), name))
+                problems.append(f"{self.where}, {name}: {error}")
         if problems:
             raise InputError("\n".join(problems))
-        return found
-
-    def origin(self, others: str) -> str:
-        """Where the curves come from, given where those that the file leaves out do."""
-        own = [name for name, place in self.places.items() if place.reference_point_ucap_usd_per_kw_month]
-        return (
-            "as given" if len(own) == len(LOCALITIES) else others + (f"; as given for {', '.join(own)}" if own else "")
-        )
+        return found, behind
 
 
-def _curve(
-    auction: AuctionFile, name: str, place: _Locality, market: Market, own: OwnCurves | None, where: str
-) -> tuple[SpotCurve, tuple[StandIn, ...]]:
-    stand_ins: tuple[StandIn, ...] = ()
-    requirement_mw = place.requirement_ucap_mw
+def _curve(auction: AuctionFile, name: str, place: _Locality, curves: Curves) -> tuple[SpotCurve, Curve | None]:
+    year, requirement_mw = CapabilityYear.parse(auction.year), place.requirement_ucap_mw
     if requirement_mw is None:
         if place.peak_load_mw is None or place.requirement_share is None or place.fleet_derate is None:
-            raise InputError(f"{where}: give requirement_ucap_mw, or peak_load_mw, requirement_share and fleet_derate.")
+            raise InputError("give requirement_ucap_mw, or peak_load_mw, requirement_share and fleet_derate.")
         requirement_mw = ucap_requirement_mw(place.peak_load_mw, place.requirement_share, place.fleet_derate)
-    point, top, crossing = (
-        place.reference_point_ucap_usd_per_kw_month,
-        place.max_price_ucap_usd_per_kw_month,
-        place.zero_crossing_ratio,
-    )
-    if not (point and top and crossing):
-        found = _known_curve(auction, name, place, market, own, where)
-        point, top, crossing, stand_ins = point or found[0], top or found[1], crossing or found[2], found[3]
-    for key, price in (("reference_point", point), ("max_price", top)):
-        if pd.isna(price):
-            raise InputError(
-                f"{where}: no posted {auction.season} price is known. Give {key}_ucap_usd_per_kw_month, or --set."
-            )
+    point, top = place.reference_point_ucap_usd_per_kw_month, place.max_price_ucap_usd_per_kw_month
+    crossing, known = place.zero_crossing_ratio, None
+    if not (point and top):
+        known = _known_curve(year, auction.season, name, place, curves)
+        point, top = point or known.reference_point, top or known.max_price
+    elif not crossing:
+        held = curves.in_icap(year, name, auction.season)
+        crossing = held.zero_crossing_ratio if held else curves.rules(year, name)["zero_crossing_ratio"]
+    if math.isinf(top):
+        raise InputError(f"no posted {auction.season} price is known. Give max_price_ucap_usd_per_kw_month, or --set.")
     if top <= point:
-        raise InputError(f"{where}: the maximum price, {top:.2f}, must be above the reference point, {point:.2f}.")
-    return SpotCurve(requirement_mw, point, top, crossing), stand_ins
+        raise InputError(f"the maximum price, {top:.2f}, must be above the reference point, {point:.2f}.")
+    own = SpotCurve(requirement_mw, point, top, crossing or (known.zero_crossing_ratio if known else math.nan))
+    return own, None if place.reference_point_ucap_usd_per_kw_month else known
 
 
-def _known_curve(
-    auction: AuctionFile, name: str, place: _Locality, market: Market, own: OwnCurves | None, where: str
-) -> tuple[float, float, float, tuple[StandIn, ...]]:
-    """The set's or the posted curve in UCAP, with NaN for a price that is not known."""
-    year = CapabilityYear.parse(auction.year)
-    rules, figures = RuleBook(year).for_locality(name), own.localities.get(name) if own else None
-    if own and not figures:
-        raise InputError(f"{where}: {own.label} has no curve for it. Give its prices in the file.")
-    if figures:
-        curve, crossing = figures.season(auction.season), figures.zero_crossing_ratio
-        prices = [curve.reference_point_usd_per_kw_month, curve.max_price_usd_per_kw_month]
-    else:
-        posting, crossing = market.postings.get((str(year), name)), rules["zero_crossing_ratio"]
-        prices = [(posting and posting.price(auction.season, p)) or np.nan for p in ("reference_point", "max_price")]
-    if place.reference_point_ucap_usd_per_kw_month and place.max_price_ucap_usd_per_kw_month:
-        return np.nan, np.nan, crossing, ()
-    if rules["ucap_rule"] == "fleet_derate":
+def _known_curve(year: CapabilityYear, season: Season, name: str, place: _Locality, curves: Curves) -> Curve:
+    """The set's or the posted curve, in UCAP."""
+    if curves.asked and name not in curves.asked.localities:
+        raise InputError(f"{curves.asked.label} has no curve for it. Give its prices in the file.")
+    icap = curves.in_icap(year, name, season)
+    if icap is None or icap.origin == ESTIMATED:
+        raise InputError(f"no posted {season} price is known. Give reference_point_ucap_usd_per_kw_month, or --set.")
+    if curves.rules(year, name)["ucap_rule"] == "fleet_derate":
         stated, keys = [place.fleet_derate], "fleet_derate"
-        held = [market.facts.fleet_derate(year, name, auction.season)]
+        held = [curves.known.fleet_derate(year, name, season)]
     else:
         stated, keys = [place.plant_derate, place.accreditation_factor], "plant_derate and accreditation_factor"
-        held = [market.plant_derate(year, name, rules), market.plant_factor(year, name, rules, figures)]
+        held = [curves.plant_derate(year, name), curves.plant_factor(year, name, season)]
     if all(value is None for value in stated):
-        per_icap = market.ucap_per_icap(year, name, auction.season, rules, figures)
+        per_icap = curves.ucap_per_icap(year, name, season)
     else:
         parts = [figure if value is None else Figure(value) for value, figure in zip(stated, held, strict=True)]
         per_icap = combined(ucap_price, Figure(1.0), *parts)
     if per_icap is None or any(each.code in _GUESSES for each in per_icap.stand_ins):
-        raise InputError(f"{where}: the {year} prices cannot be put in UCAP without {keys}. Give them.")
-    return prices[0] * per_icap.value, prices[1] * per_icap.value, crossing, per_icap.stand_ins
+        raise InputError(f"the {year} prices cannot be put in UCAP without {keys}. Give them.")
+    return icap.times(per_icap.value, *per_icap.stand_ins)

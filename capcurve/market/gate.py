@@ -10,11 +10,11 @@ from capcurve.checks import plausible
 from capcurve.checks.accept import accepted
 from capcurve.checks.screen import advisory, judge
 from capcurve.errors import ValidationFailed
-from capcurve.market.facts import MOST_YEARS_APART
+from capcurve.market.postings import held_postings
+from capcurve.market.resolver import years_back
 from capcurve.model.calendar import CapabilityYear
 from capcurve.results import Note, note
 from capcurve.rules.scenario import Accept
-from capcurve.store.postings import held_postings
 from capcurve.store.reader import Store
 
 
@@ -22,7 +22,7 @@ def judge_imports(
     store: Store | None, year: CapabilityYear, estimates: pd.DataFrame | None, accepts: Sequence[Accept]
 ) -> list[Note]:
     """The warnings; an error is raised. `estimates` are a what-if, and so give only warnings."""
-    years = [str(year.shifted(-back)) for back in range(MOST_YEARS_APART + 1)]
+    years = list(map(str, years_back(year)))
     measures = [] if estimates is None else list(advisory(plausible.of_factors(estimates)))
     if store:
         facts, factors = store.read("market_facts"), store.read("accreditation_factors")

@@ -1,274 +1,233 @@
-"""The spot auction from end to end: which curves, what supply, and what changes."""
+"""The spot auction from end to end: where each season starts, on which curves, and with what changes."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from capcurve.errors import InputError
+from capcurve.market import cautions, project
+from capcurve.market.assumptions import assumptions
 from capcurve.market.auction_file import GivenAuction
-from capcurve.market.changes import Change, Converted, in_ucap, require_nothing_missing
-from capcurve.market.curves import Market, OwnCurves, SeasonCurves, preview_curves, set_curves
-from capcurve.market.facts import Facts, StandIn, substitutions
+from capcurve.market.changes import Change, in_ucap
+from capcurve.market.curves import POSTED, Curves
+from capcurve.market.figures import StandIn, require_nothing_missing, substitutions
 from capcurve.market.gate import judge_imports
-from capcurve.market.observed import Observed, given_prices, held_prices, season_months
-from capcurve.market.outcome import SpotResult, Supply, clear_month, limits, mean_month, with_revenue, year_totals
-from capcurve.model.auction import impossible_prices, inferred_supply, price_takers
-from capcurve.model.calendar import SEASONS, CapabilityYear, Season, parse_month
+from capcurve.market.outcome import SpotResult, real_prices, year_totals
+from capcurve.market.question import Question
+from capcurve.market.requirements import Period, peak_growth
+from capcurve.market.resolver import LINE_YEAR, SPOT, Resolver, months_of
+from capcurve.market.seasons import SeasonAuction, clear
+from capcurve.market.supply import (
+    NO_AUCTION,
+    Start,
+    carried,
+    given_prices,
+    inferred,
+    last_auction,
+    month_name,
+    spot_curves,
+)
+from capcurve.model.auction import price_takers
+from capcurve.model.calendar import CapabilityYear, Season
 from capcurve.model.places import LOCALITIES
-from capcurve.results import Note, note
-from capcurve.rules.book import RuleBook
-from capcurve.rules.scenario import Accept
-from capcurve.store.postings import held_postings
 from capcurve.store.reader import Store
-
-# The first year whose figures depend on whether the Champlain Hudson line is in service.
-_CHAMPLAIN_HUDSON_YEAR = CapabilityYear(2026)
-# Unless told, supply is inferred from prices no older than this.
-_MOST_YEARS_BACK = 2
-
-
-@dataclass(frozen=True)
-class Question:
-    """The arguments of `capcurve.spot`, with its files read."""
-
-    auction: GivenAuction | None = None
-    year: str | None = None
-    season: str | None = None
-    month: str | None = None
-    observed: Mapping[str, Any] = field(default_factory=dict)
-    observed_in: str | None = None
-    parameter_set: str | None = None
-    preview: str | None = None
-    champlain_hudson: bool | None = None
-    changes: Sequence[Change] = ()
-    offers: pd.DataFrame | None = None
-    estimates: pd.DataFrame | None = None
-    accepts: Sequence[Accept] = ()
-
-
-@dataclass(frozen=True)
-class _SeasonCase:
-    """One season, ready to clear."""
-
-    season: Season
-    curves: SeasonCurves
-    months: list[Supply]
-    supply_origin: str
-    changes: Converted
-    stand_ins: list[StandIn] = field(default_factory=list)
-    warnings: list[Note] = field(default_factory=list)
 
 
 def run_spot(question: Question, store: Store | None) -> SpotResult:
-    _require_one_form(question)
-    year, own = _year_and_curves(question, store)
-    with_line = _champlain_hudson(question, year, own)
-    doubts = judge_imports(store, year, question.estimates, question.accepts)
-    postings = {(posting.capability_year, posting.locality): posting for posting in held_postings(store)}
-    market = Market(postings, Facts.held(store, with_line, question.estimates))
-    origin = own.label if own else market.origin(year)
-    if question.auction:
-        cases, origin = [_given(question, question.auction, year, market, own)], question.auction.origin(origin)
-    else:
-        cases = _inferred(question, year, market, own, store)
-    if year >= _CHAMPLAIN_HUDSON_YEAR and origin != "as given":
-        origin += f"; {'with' if with_line else 'without'} Champlain Hudson"
-    warnings = [*doubts, *(own.cautions if own else []), *_cautions(cases, store)]
-    return _result(f"{' and '.join(case.season for case in cases)} {year}, {origin}", cases, warnings, question)
-
-
-def _require_one_form(question: Question) -> None:
-    if question.parameter_set and question.preview:
-        raise InputError("--set and --preview each name the curves. Give one of them.")
-    if question.season not in (None, *SEASONS):
-        raise InputError(f"'{question.season}' is not a season. Use summer or winter, or leave it out for both.")
-    flags = ("year", "season", "month", "observed", "observed_in", "preview")
-    if question.auction and (both := [f"--{name.replace('_', '-')}" for name in flags if getattr(question, name)]):
-        raise InputError(f"A file gives the month and its supply itself. Leave out the file, or {', '.join(both)}.")
-    if question.offers is not None and not question.auction:
-        raise InputError("--offers goes with a file: inferred supply already holds all that cleared. Use --change.")
-    if question.month and (question.observed or question.observed_in):
-        raise InputError("--month takes that month's prices from the store. With --observed, give --year and --season.")
-
-
-def _year_and_curves(question: Question, store: Store | None) -> tuple[CapabilityYear, OwnCurves | None]:
-    text = question.auction.declared.year if question.auction else question.year
-    year, own = CapabilityYear.parse(text) if text else None, None
-    if question.month:
-        of_month = CapabilityYear.containing(parse_month(question.month))
-        if year not in (None, of_month):
-            raise InputError(f"{question.month} is in {of_month}, not {year}. Give the month alone.")
-        year = of_month
-    if store and question.parameter_set:
-        own = set_curves(store, question.parameter_set)
-    elif store and question.preview:
-        own = preview_curves(store, question.preview, year)
-    if own and year not in (None, own.year):
-        raise InputError(f"The auction is for {year}, but {own.label} is for {own.year}.")
-    if not (year := year or (own.year if own else None)):
-        raise InputError("Name the auction: give --year, such as --year 2025/26, or a file like examples/spot.toml.")
-    return year, own
-
-
-def _champlain_hudson(question: Question, year: CapabilityYear, own: OwnCurves | None) -> bool:
-    asked, built = question.champlain_hudson, own.champlain_hudson if own else None
-    if asked is not None and year < _CHAMPLAIN_HUDSON_YEAR:
+    known = Resolver(store, question.estimates)
+    years, own = question.years_and_curves(known)
+    if question.champlain_hudson is not None and years[-1] < LINE_YEAR:
         raise InputError(
-            f"The figures of {year} do not depend on Champlain Hudson. To add the line, give --change NYC=1250."
+            f"The figures of {years[-1]} do not depend on Champlain Hudson. For the line, give --change NYC=1250."
         )
-    if own and None not in (asked, built) and asked != built:
-        raise InputError(f"The {own.label} was computed {'with' if built else 'without'} Champlain Hudson. Use that.")
-    choices = (asked, built, RuleBook(_CHAMPLAIN_HUDSON_YEAR).general()["champlain_hudson"])
-    return bool(next(choice for choice in choices if choice is not None))
-
-
-def _given(
-    question: Question, auction: GivenAuction, year: CapabilityYear, market: Market, own: OwnCurves | None
-) -> _SeasonCase:
-    season, curves = auction.declared.season, auction.curves(market, own)
-    offers = pd.concat([t for t in (auction.offers(), question.offers) if t is not None], ignore_index=True)
-    offers = offers.astype({"ucap_mw": float, "price_usd_per_kw_month": float})
-    if offers["ucap_mw"].sum() <= 0:
-        raise InputError(f"{auction.where} has no supply. Give supply_ucap_mw, [[offers]] or --offers.")
-    changes = in_ucap(question.changes, market.facts, year, season)
-    require_nothing_missing(changes.missing)
-    return _SeasonCase(season, curves, [Supply(offers)], "as given", changes)
-
-
-def _seasons(question: Question, year: CapabilityYear) -> list[Season]:
-    month = question.month and f"{parse_month(question.month):%Y-%m}"
-    found = [s for s in SEASONS if question.season in (None, s) and (not month or month in season_months(year, s))]
-    if not found:
-        raise InputError(f"{question.month} is not in {question.season}. Give the month alone.")
-    if unused := given_prices(question.observed).keys() - {"", *found}:
-        raise InputError(f"The observed prices of {min(unused)} have no part in {found[0]}. Leave out --season.")
-    return found
-
-
-def _observed(
-    question: Question, year: CapabilityYear, season: Season, market: Market, store: Store | None
-) -> Observed | None:
-    told = CapabilityYear.parse(question.observed_in) if question.observed_in else None
-    given = given_prices(question.observed)
-    if prices := given.get("", {}) | given.get(season, {}):
-        problem = "The observed prices name no season, and the seasons often clear far apart."
-        shared = [] if question.season else [name for name in prices if name not in given.get(season, {})]
-        stand_ins = tuple(StandIn("prices_stand_in", problem, name, "the same in both") for name in shared)
-        return Observed(told or year, [prices], "the prices given", stand_ins)
-    if question.month:
-        return held_prices(store, market.facts, year, season, f"{parse_month(question.month):%Y-%m}")
-    earlier = [year.shifted(-back) for back in range(1, _MOST_YEARS_BACK + 1)]
-    years = [told] if told else [year, *filter(market.is_posted, earlier)]
-    return next(filter(None, (held_prices(store, market.facts, each, season) for each in years)), None)
-
-
-def _inferred(
-    question: Question, year: CapabilityYear, market: Market, own: OwnCurves | None, store: Store | None
-) -> list[_SeasonCase]:
-    """Supply is read off the curves on which the prices cleared, which need not be the curves that are asked about."""
-    missing, found = list[tuple[str, str]](), []
-    for season in _seasons(question, year):
-        curves, changes = market.curves(year, season, own), in_ucap(question.changes, market.facts, year, season)
-        observed = _observed(question, year, season, market, store)
-        remedy = "Give --observed NYCA=5,G-J=5,NYC=15,LI=5, or import them with `capcurve import auction`."
-        absent = [name for name in LOCALITIES if not observed or name not in observed.months[0]]
-        missing += [*curves.missing, *changes.missing, *((f"Cleared spot prices. {remedy}", name) for name in absent)]
-        if observed:
-            then = _curves_then(observed.year, market, own, store)
-            # An estimate can fill a gap in the curves on which a price has cleared, but cannot change them.
-            as_posted = replace(market, facts=market.facts.posted_first())
-            basis = (market if then and then is own else as_posted).curves(observed.year, season, then)
-            missing += basis.missing
-            found.append((season, curves, changes, observed, basis, then.label if then else "NYISO's curves"))
-    require_nothing_missing(missing)
-    cases = []
-    for season, curves, changes, observed, basis, label in found:
-        months = [_supply(basis, prices, f"{observed.origin}, {season} {observed.year}") for prices in observed.months]
-        stand_ins = [*observed.stand_ins, *basis.stand_ins]
-        if observed.year != year:
-            instead = f"the MW of {observed.year}, with no entry or exit but the changes given"
-            problem = f"The supply of {year} is not known."
-            stand_ins[:0] = [StandIn("other_years_supply", problem, name, instead) for name in LOCALITIES]
-        origin = f"inferred from {observed.origin}, on {label} of {observed.year}"
-        warnings = [*basis.warnings, *_double_count(question, observed)]
-        cases.append(_SeasonCase(season, curves, months, origin, changes, stand_ins, warnings))
-    return cases
-
-
-def _curves_then(year: CapabilityYear, market: Market, own: OwnCurves | None, store: Store | None) -> OwnCurves | None:
-    """None for NYISO's, which serve wherever they are known."""
-    if market.is_posted(year):
-        return None
-    if own and own.year == year:
-        return own
-    return set_curves(store, str(year)) if store and store.official(year) else None
-
-
-def _supply(curves: SeasonCurves, prices: Mapping[str, float], where: str) -> Supply:
-    if problems := impossible_prices(curves.central, prices):
-        lines = [f"No supply gives {where}. They must be in $/kW-month of UCAP.", *problems]
-        raise InputError("\n  - ".join(lines))
-    totals_mw, bounds = inferred_supply(curves.central, prices)
-    return Supply(price_takers(totals_mw), prices, bounds)
-
-
-def _double_count(question: Question, observed: Observed) -> list[Note]:
-    could_be_the_line = any(c.locality == "NYC" and c.mw > 0 and not c.resource_class for c in question.changes)
-    if observed.year < _CHAMPLAIN_HUDSON_YEAR or not could_be_the_line:
-        return []
-    detail = (
-        f"The prices of {observed.year} may already hold Champlain Hudson's 1,250 MW. If the change in NYC is that "
-        f"line, it would count twice: take the supply from before it, with --observed-in 2025/26."
-    )
-    return [note("may_count_twice", "NYC", detail)]
-
-
-def _cautions(cases: Sequence[_SeasonCase], store: Store | None) -> list[Note]:
-    found = []
-    if store and store.catalog.kind == "synthetic":
-        detail = (
-            f"The store {store.root} is synthetic. Its sets, prices and imports are made up, and are mixed here with "
-            "NYISO's real postings and requirements, so the result says nothing of the real market."
-        )
-        found.append(note("synthetic_store", "store", detail))
-    if any(case.curves.ends for case in cases):
-        detail = "The range moves every curve to its 10th or 90th percentile at once, and holds supply fixed."
-        found.append(note("range_of_curves", "range", detail))
-    return found
-
-
-def _result(curves: str, cases: Sequence[_SeasonCase], warnings: list[Note], question: Question) -> SpotResult:
-    tables: list[list[pd.DataFrame]] = [[], [], []]
-    stand_ins, warnings = list[StandIn](), list(warnings)
-    for case in cases:
-        months = [clear_month(case.curves.central, case.curves.ends, m, case.changes.net_mw) for m in case.months]
-        localities, offers = (mean_month(each) for each in zip(*months, strict=True))
-        for table, rows in zip(tables, (localities, offers, with_revenue(case.changes.rows, localities)), strict=True):
-            table.append(rows.assign(season=case.season))
-        stand_ins += [*case.stand_ins, *case.changes.stand_ins, *case.curves.stand_ins]
-        warnings += [*case.warnings, *case.curves.warnings]
-    localities, offers, changes = (pd.concat(table, ignore_index=True) for table in tables)
-    warnings += limits(localities, {case.season: case.curves.central for case in cases})
+    doubts = judge_imports(store, years[-1], question.estimates, question.accepts)
+    curves = Curves(known, assumptions().inflation if question.inflation is None else question.inflation, own)
+    changes = [*question.changes, *([question.project.change] if question.project else [])]
+    auctions = []
+    for year in years:
+        for season in question.seasons:
+            period = Period(year, season, question.with_line(year, own))
+            if question.auction:
+                auctions.append(_given(question, question.auction, curves.in_case(period.with_line), period))
+            else:
+                auctions.append(_from_last_auction(question, curves, period, years[0], changes))
+    cases = assumptions().cases if len(years) > 1 or question.project else {}
+    cleared = (clear(auction, cases, bool(changes)) for auction in auctions)
+    localities, offers, changed = (pd.concat(rows, ignore_index=True) for rows in zip(*cleared, strict=True))
+    real = real_prices(known, [auction.period for auction in auctions], question.month_name)
+    totals = year_totals(localities, changed, real) if len(question.seasons) > 1 else pd.DataFrame()
+    stand_ins = [each for auction in auctions for each in auction.stand_ins]
     estimated = any(each.code == "estimated_factor" for each in stand_ins)
-    if question.estimates is not None and not estimated:
-        detail = "No factor of --factors was used: none is for this year and the class of its plant or of a change."
-        warnings.append(note("factors_unused", "factors", detail))
-    year = year_totals(localities, changes) if len(cases) > 1 else pd.DataFrame()
-    origins = dict.fromkeys(case.supply_origin for case in cases)
+    plant = question.project
     return SpotResult(
-        curves=curves + ("; resting on estimated accreditation factors" if estimated else ""),
-        total_cost_usd=float((localities if year.empty else year)["cost_usd"].sum()),
+        curves=_describe_curves(auctions) + "; resting on estimated accreditation factors" * estimated,
+        total_cost_usd=float((localities if totals.empty else totals)["cost_usd"].sum()),
         localities=localities,
         offers=offers,
-        months=1 if year.empty else 12,
-        supply="; ".join(origins if len(origins) == 1 else (f"{c.season}'s {c.supply_origin}" for c in cases)),
-        changes=changes,
-        year=year,
+        months=len(years) * (1 if totals.empty else 12),
+        supply=_describe_supply(auctions),
+        changes=changed,
+        year=totals,
+        auctions=real,
+        plant=project.revenue(plant, localities, changed, curves.inflation) if plant else pd.DataFrame(),
+        plant_past=plant.past.drop(columns="middle") if plant else pd.DataFrame(),
+        condition=_condition(auctions, changes, curves),
+        assumptions=_assumptions(question, auctions, curves, bool(cases)),
         rests_on_estimate=estimated,
         substitutions=substitutions(stand_ins),
-        warnings=list({(each.code, each.detail): each for each in warnings}.values()),
+        warnings=[*doubts, *cautions.of_spot(question, store, auctions, localities, totals, estimated)],
     )
+
+
+def _given(question: Question, file: GivenAuction, curves: Curves, period: Period) -> SeasonAuction:
+    offers = pd.concat([rows for rows in (file.offers(), question.offers) if rows is not None], ignore_index=True)
+    offers = offers.astype({"ucap_mw": float, "price_usd_per_kw_month": float})
+    if offers["ucap_mw"].sum() <= 0:
+        raise InputError(f"{file.where} has no supply. Give supply_ucap_mw, [[offers]] or --offers.")
+    own, behind = file.curves(curves)
+    changes, stand_ins = in_ucap(question.changes, curves, period.year, period.season)
+    stand_ins += [each for curve in behind.values() for each in curve.stand_ins]
+    return SeasonAuction(period, own, offers, changes, stand_ins, behind)
+
+
+def _start(question: Question, curves: Curves, period: Period, first: CapabilityYear) -> Start:
+    """Prices that name no season are those of the one that is asked for, and else summer's."""
+    year, season, _ = period
+    given, told = given_prices(question.observed), CapabilityYear.parse(question.observed_in or first)
+    given[question.seasons[0]] = given.pop("", {}) | given.get(question.seasons[0], {})
+    if question.month_name:
+        return _of_month(curves, period, question.month_name)
+    held = last_auction(curves, told if question.observed_in or any(given.values()) else year, season)
+    then = Period(told, season, question.with_line(told, curves.asked))
+    before_it = f"{told.first}-04"
+    for own in dict.fromkeys((season, "summer")):
+        if prices := given.get(own):
+            others = held if own == season else last_auction(curves, told, own)
+            return inferred(curves, then._replace(season=own), before_it, prices, "the prices given", others)
+        if held and held.period[:2] == (told, own):
+            break
+    if question.observed_in and told < LINE_YEAR <= year and not (held and held.period.year == told):
+        later, problem = last_auction(curves, year, season), f"No spot auction of {told} is held."
+        if later and later.period.with_line:
+            instead = (StandIn("other_years_supply", problem, n, f"{later.origin}, less the line") for n in LOCALITIES)
+            return replace(later, stand_ins=(*later.stand_ins, *instead))
+    require_nothing_missing([] if held else [(NO_AUCTION, name) for name in LOCALITIES])
+    assert held is not None
+    return held
+
+
+def _of_month(curves: Curves, period: Period, month: str) -> Start:
+    """Its own auction. Otherwise the season's last, with any price that is known of the month itself."""
+    own = last_auction(curves, period.year, period.season, month)
+    if own and own.month == month:
+        return own
+    prices = {name: each.value for name, each in curves.known.of_period(period.year, SPOT, month).items()}
+    nearest = last_auction(curves, period.year, period.season)
+    require_nothing_missing([] if nearest or prices else [(NO_AUCTION, name) for name in LOCALITIES])
+    if prices:
+        return inferred(
+            curves, period, month, prices, f"the price of {month_name(month)} in {', '.join(prices)}", nearest
+        )
+    assert nearest is not None
+    return replace(nearest, prices={})
+
+
+def _from_last_auction(
+    question: Question, curves: Curves, period: Period, first: CapabilityYear, changes: Sequence[Change]
+) -> SeasonAuction:
+    start, (year, season, with_line) = _start(question, curves, period, first), period
+    # From before the line, a change that looks like it is the line. It then brings the line's requirement with it.
+    is_before = not start.period.with_line or CapabilityYear.parse(question.observed_in or LINE_YEAR) < LINE_YEAR
+    brings_line = with_line and is_before and any(change.could_be_the_line for change in changes)
+    own, stand_ins = spot_curves(curves, period)
+    supply_mw, of_supply = carried(curves.known, start, period, own, line=with_line and not brings_line)
+    before = None
+    if brings_line:
+        without, _ = spot_curves(curves, period._replace(with_line=False))
+        before = without, price_takers(carried(curves.known, start, period._replace(with_line=False), without)[0])
+    # What entered or left by the start's month is in its supply already.
+    later = [c for c in changes if not c.first_month or c.first_month > start.month or c.name == project.NAME]
+    view = curves.in_case(with_line)
+    rows, of_changes = in_ucap(later, view, year, season)
+    behind = {name: curve for name in LOCALITIES if (curve := view.in_ucap(year, name, season))}
+    stand_ins = [*of_supply, *of_changes, *stand_ins]
+    return SeasonAuction(period, own, price_takers(supply_mw), rows, stand_ins, behind, start, before)
+
+
+def _runs(labels: dict[str, str]) -> str:
+    """Such as "2027/28 to 2029/30: estimated", from a label for each year."""
+    by_label: dict[str, list[str]] = {}
+    for year, label in labels.items():
+        by_label.setdefault(label, []).append(year)
+    spans = {label: " to ".join(dict.fromkeys((years[0], years[-1]))) for label, years in by_label.items()}
+    return ". ".join(f"{span}: {label}" for label, span in spans.items())
+
+
+def _describe_curves(auctions: Sequence[SeasonAuction]) -> str:
+    """For each year, which curves are NYISO's and which are not."""
+    origins: dict[str, dict[str, dict[Season, list[str]]]] = {}
+    for auction in auctions:
+        for name in LOCALITIES:
+            origin = auction.behind[name].origin if name in auction.behind else "as given"
+            of_year = origins.setdefault(str(auction.period.year), {})
+            of_year.setdefault(origin, {}).setdefault(auction.period.season, []).append(name)
+
+    def which(seasons: dict[Season, list[str]]) -> str:
+        return " and ".join(s if len(n) == len(LOCALITIES) else f"{s} in {', '.join(n)}" for s, n in seasons.items())
+
+    labels = {
+        year: "; ".join(origin if len(own) == 1 else f"{which(seasons)}, {origin}" for origin, seasons in own.items())
+        for year, own in origins.items()
+    }
+    last = auctions[-1]
+    case = f"; {'with' if last.period.with_line else 'without'} Champlain Hudson"
+    return _runs(labels) + (case if last.period.year >= LINE_YEAR and last.behind else "")
+
+
+def _describe_supply(auctions: Sequence[SeasonAuction]) -> str:
+    starts = {
+        (auction.period.season, auction.start.origin, auction.start.period.season): None
+        for auction in auctions
+        if auction.start
+    }
+    origins = [
+        f"{season}'s is from {origin}" if season == own else f"winter's is from {origin}, times the WSR"
+        for season, origin, own in starts
+    ]
+    return "; ".join(origins) or "as given"
+
+
+def _load_growth(auctions: Sequence[SeasonAuction], curves: Curves) -> float | None:
+    """The state's, a year. None if nothing is carried to a later year."""
+    first, last = auctions[0].start.period.year if auctions[0].start else None, auctions[-1].period.year
+    if not first or first >= last:
+        return None
+    return float(peak_growth(curves.known, "NYCA", first, last).value ** (1 / (last.first - first.first)) - 1)
+
+
+def _condition(auctions: Sequence[SeasonAuction], changes: Sequence[Change], curves: Curves) -> str:
+    if all(auction.has_cleared for auction in auctions):
+        return ""
+    parts = ["nobody enters or leaves" + " but as given" * bool(changes)]
+    if (rate := _load_growth(auctions, curves)) is not None:
+        parts.append(f"the state's peak load grows {rate:.1%} a year")
+        if any(curve.origin != POSTED for curve in auctions[-1].behind.values()):
+            parts.append(f"the last known curves grow {curves.inflation:.1%} a year")
+    else:
+        parts.append("winter's supply is summer's times the winter-to-summer ratio (WSR)")
+    return f"These prices hold if {', '.join(parts[:-1])} and {parts[-1]}."
+
+
+def _assumptions(question: Question, auctions: Sequence[SeasonAuction], curves: Curves, cases: bool) -> dict[str, str]:
+    found = {"Inflation": f"{curves.inflation:.1%} a year ({'assumed' if question.inflation is None else 'given'})"}
+    if plant := question.project:
+        since = month_name(plant.first_month or months_of(auctions[0].period.year, "summer")[0])
+        kind = plant.change.resource_class
+        what = f"{kind[8:-1]}-hour battery" if kind else "turbine"
+        found["Plant"] = f"A {plant.plant.rated_mw:g} MW {what} in zone {plant.zone}, from {since}"
+    for name, case in assumptions().cases.items() if cases else ():
+        found[f"{name.title()} case"] = f"Beside the base: {case} (assumed)"
+    return found

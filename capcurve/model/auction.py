@@ -23,6 +23,8 @@ _SLOPE_STEP_MW = 0.01
 # Supply that was solved from a price gives it back only to the last few bits.
 _SAME_PRICE = 1e-10
 _HALF_CENT = 0.005
+# Below this, rounding could put the requirement out by more than 1%.
+_LEAST_TELLING_MARGIN = 0.005
 OFFER_COLUMNS = ["name", "locality", "ucap_mw", "price_usd_per_kw_month"]
 # Whether an inferred supply is the figure itself, or only a bound on it.
 Bound = Literal["exact", "lower", "upper"]
@@ -59,12 +61,25 @@ class SpotCurve:
         )
 
 
+def auction_quantities(excess_mw: float, margin: float) -> dict[str, float]:
+    """The requirement is the excess over its share of it (derived). NaN is what the two do not show.
+
+    No excess may stand for a shortage of any size. The share is printed to 0.01%, which near zero says too little.
+    """
+    requirement_mw = excess_mw / margin if abs(margin) >= _LEAST_TELLING_MARGIN and excess_mw * margin > 0 else np.nan
+    return {
+        "margin_over_requirement": margin if excess_mw or margin else np.nan,
+        "requirement_ucap_mw": requirement_mw,
+        "cleared_ucap_mw": requirement_mw + excess_mw,
+    }
+
+
 def _within(area: str, locality: str) -> bool:
     return area == locality or (area in PARENT and _within(PARENT[area], locality))
 
 
 def _inside(offers: pd.DataFrame, locality: str) -> NDArray[np.bool_]:
-    return np.array([_within(area, locality) for area in offers["locality"]], dtype=bool)
+    return np.array([_within(area, locality) for area in offers["locality"].to_numpy()], dtype=bool)
 
 
 def _clear(curves: Mapping[str, SpotCurve], offers: pd.DataFrame) -> tuple[dict[str, float], NDArray[np.float64]]:
@@ -84,10 +99,30 @@ def _clear(curves: Mapping[str, SpotCurve], offers: pd.DataFrame) -> tuple[dict[
                 break
             cleared = np.where(left > 0, offered, cleared)
         prices[locality] = curve.price(cleared[inside].sum()) if marginal is None else float(marginal)
-    for locality in reversed(_INNERMOST_FIRST[:-1]):
-        if prices[locality] < prices[PARENT[locality]] + _SAME_PRICE:
-            prices[locality] = prices[PARENT[locality]]
-    return prices, cleared
+    return _nested(prices), cleared
+
+
+def _nested(own_prices: Mapping[str, float]) -> dict[str, float]:
+    """No locality's price is below that of one around it, where that is known."""
+    prices: dict[str, float] = {}
+    for name in LOCALITIES:
+        floor = prices[PARENT[name]] if name in PARENT else 0.0
+        own = own_prices.get(name, 0.0)
+        prices[name] = floor if own < floor + _SAME_PRICE else own
+    return {name: prices[name] for name in LOCALITIES if name in own_prices}
+
+
+def taker_prices(curves: Mapping[str, SpotCurve], supply_mw: Mapping[str, float]) -> dict[str, float]:
+    """Where all supply takes any price. Each locality's includes that of those inside it."""
+    return _nested({name: curve.price(supply_mw[name]) for name, curve in curves.items()})
+
+
+def prices_and_costs(curves: Mapping[str, SpotCurve], offers: pd.DataFrame) -> tuple[list[float], list[float]]:
+    """Those columns of `clear_auction`, in the order of the localities."""
+    prices, cleared = _clear(curves, offers)
+    places = offers["locality"].to_numpy()
+    costs = [float(cleared[places == name].sum()) * prices[name] * KW_PER_MW for name in LOCALITIES]
+    return [prices[name] for name in LOCALITIES], costs
 
 
 def clear_auction(curves: Mapping[str, SpotCurve], offers: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

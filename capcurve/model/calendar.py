@@ -18,7 +18,7 @@ NEW_YORK = "America/New_York"
 HOUR = pd.Timedelta(hours=1)
 Season = Literal["summer", "winter"]
 SEASONS: tuple[Season, Season] = ("summer", "winter")
-SEPTEMBER = 9
+SEASON_MONTHS, SEPTEMBER = 6, 9
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,10 @@ class CapabilityYear:
     @property
     def days(self) -> Window:
         return Window(date(self.first, 5, 1), date(self.first + 1, 4, 30))
+
+    def months(self, season: Season) -> pd.DatetimeIndex:
+        every = self.days.months()
+        return every[:SEASON_MONTHS] if season == "summer" else every[SEASON_MONTHS:]
 
     @property
     def folder_name(self) -> str:
@@ -125,6 +129,10 @@ def is_summer(months: Iterable[int]) -> NDArray[np.bool_]:
     """May to October."""
     numbers = np.asarray(months)
     return (numbers >= 5) & (numbers <= 10)
+
+
+def season_of(day: date) -> Season:
+    return "summer" if is_summer([day.month])[0] else "winter"
 
 
 def model_year(days: pd.DatetimeIndex, first_month: int = SEPTEMBER) -> NDArray[np.int64]:

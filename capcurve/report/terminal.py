@@ -12,12 +12,13 @@ from capcurve.model.curve import Curve
 from capcurve.model.wsr import WsrResult
 from capcurve.report.reconciliation import anchor_rows, posting_remarks, posting_rows, warnings_today
 from capcurve.report.summary import grouped
-from capcurve.report.text import bullets, dollars, paragraph, sections, table
+from capcurve.report.text import bullets, caveats, dollars, millions, paragraph, sections, table
 from capcurve.results import WITHOUT_WSR, LocalityParameters, ParameterSet, Posting
 
 if TYPE_CHECKING:
     from capcurve.model.dispatch.net_eas import NetEas
 
+_HOURS_PER_YEAR = 8766
 BASIS_MEANS = {
     "complete": "full windows, nothing substituted",
     "indicative": "it rests on the substitutions below",
@@ -160,13 +161,13 @@ def loe_factors(factors: pd.DataFrame) -> str:
     return sections(f"Basis: {factors['basis'].iloc[0]}" if "basis" in factors else "", table(headers, rows))
 
 
-def net_eas(result: NetEas) -> str:
+def net_eas(result: NetEas, details: bool = True) -> str:
     def money(rows: pd.DataFrame, *labels: str) -> list[list[str]]:
         return [
             [
                 *(str(row[label]) for label in labels),
                 f"{row.hours:,}",
-                dollars(row.net_revenue_usd),
+                millions(row.net_revenue_usd),
                 f"{row.net_revenue_usd_per_kw:.2f}",
             ]
             for _, row in rows[rows["hours"] > 0].iterrows()
@@ -174,14 +175,31 @@ def net_eas(result: NetEas) -> str:
 
     amounts = ["Hours", "Net revenue", "$/kW"]
     fuels = money(result.fuels_by_year, "model_year", "fuel")
+    years = result.hours / _HOURS_PER_YEAR
+    if years < 0.99:
+        lead = (
+            f"Net revenue is {result.usd_per_kw:.2f} $/kW, or {millions(result.total_usd)}, over "
+            f"{result.hours:,} hours."
+        )
+    else:
+        # Whole years count as such, whatever their leap days.
+        years = round(years) if abs(years - round(years)) < 0.01 else years
+        lead = (
+            f"Net revenue is {result.usd_per_kw / years:.2f} $/kW-year, or {millions(result.total_usd / years)} a year."
+        )
     return sections(
-        f"Net revenue {dollars(result.total_usd)} ({result.usd_per_kw:.2f} $/kW) over {result.hours:,} hours, "
-        f"running in {result.run_hours:,.0f}\nPerfect-foresight bound {dollars(result.upper_bound_usd)}; "
-        f"with the day-ahead positions fixed, {dollars(result.fixed_day_ahead_bound_usd)}",
-        table(["Day ahead", "Real time", *amounts], money(result.states, "day_ahead_state", "real_time_state")),
+        lead,
         table(["Year", *amounts], money(result.years, "model_year")) if len(result.years) > 1 else "",
-        table(["Year", "Running on", *amounts], fuels) if fuels else "",
-        _products(result.products) if len(result.products) else "",
+        paragraph(
+            f"In all it earns {millions(result.total_usd)}, and runs in {result.run_hours:,.0f} of {result.hours:,} "
+            f"hours. Perfect foresight would earn {millions(result.upper_bound_usd)}, or "
+            f"{millions(result.fixed_day_ahead_bound_usd)} with the day-ahead positions fixed."
+        ),
+        table(["Day ahead", "Real time", *amounts], money(result.states, "day_ahead_state", "real_time_state"))
+        * details,
+        table(["Year", "Running on", *amounts], fuels) if fuels and details else "",
+        _products(result.products) if len(result.products) and details else "",
+        caveats(result.warnings, details),
     )
 
 

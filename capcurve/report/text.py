@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
+MOST_CAVEATS = 3
 _NUMBER = re.compile(r"[-+$]*[\d,]*\.?\d+(e[-+]?\d+)?%?\*?( to -?[\d.]+| \([-+][\d.]+%\))?|-|yes|no|\d{4}/\d\d|")
 
 
@@ -56,3 +57,19 @@ def sections(*parts: str) -> str:
 
 def dollars(amount_usd: float) -> str:
     return f"{'-' if round(amount_usd) < 0 else ''}${abs(amount_usd):,.0f}"
+
+
+def millions(amount_usd: float) -> str:
+    """In millions from a million up, and else in whole dollars."""
+    if abs(amount_usd) < 1e6:
+        return dollars(amount_usd)
+    digits = 1 if abs(amount_usd) < 1e8 else 0
+    return f"{'-' if amount_usd < 0 else ''}${abs(amount_usd) / 1e6:,.{digits}f} million"
+
+
+def caveats(largest_first: Sequence[str], details: bool, title: str = "What could change this") -> str:
+    """The first few and a count of the rest, or with `details` all."""
+    every = list(dict.fromkeys(largest_first))
+    if details or len(every) <= MOST_CAVEATS:
+        return bullets(title, every)
+    return f"{bullets(title, every[:MOST_CAVEATS])}\n  And {len(every) - MOST_CAVEATS} more, which --details lists."

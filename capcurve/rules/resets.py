@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -122,7 +121,7 @@ Cases = dict[str, list[tuple[Mapping[str, Any], Rule]]]
 
 def _rules(files: list[tuple[Path, _File]], year: CapabilityYear) -> tuple[dict[str, Rule], Cases]:
     sources = {name: text for _, file in files for name, text in file.sources.items()}
-    found = list(_posted_factors(year))
+    found: list[tuple[dict[str, Any], Rule]] = []
     for path, file in files:
         for group in file.rules:
             if group.source not in sources:
@@ -138,14 +137,3 @@ def _rules(files: list[tuple[Path, _File]], year: CapabilityYear) -> tuple[dict[
     for when, rule in found:
         cases |= {rule.key.name: [*cases.get(rule.key.name, []), (when, rule)]} if when else {}
     return {rule.name: rule for when, rule in found if not when}, cases
-
-
-def _posted_factors(year: CapabilityYear) -> Iterator[tuple[dict[str, Any], Rule]]:
-    """A battery takes the accreditation factor of its own duration, where one is posted."""
-    path = packaged("data") / "published" / "posted_accreditation_factors.csv"
-    for row in csv.DictReader(path.read_text("utf-8").splitlines()):
-        if row["capability_year"] == str(year) and row["resource"] == "storage":
-            when: dict[str, Any] = {"plant_kind": "battery", "battery.duration_hours": float(row["duration_hours"])}
-            when |= {"champlain_hudson": row["case"] == "with_champlain_hudson"} if row["case"] else {}
-            line = checked(f"locality.{row['locality']}.accreditation_factor", float(row["factor"]), path)
-            yield when, Rule(*line, "reported", f"{row['source']} ({row['duration_hours']}-hour storage)")

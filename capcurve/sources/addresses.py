@@ -59,6 +59,13 @@ class _Icap(Parameters):
         )
 
 
+class _Auctions(Parameters):
+    base_url: str
+    seasons_path: str
+    page_path: str
+    since: date
+
+
 class Agencies(Parameters):
     bls_url: str
     bls_series: list[str]
@@ -77,6 +84,7 @@ class Addresses(Parameters):
     http: HttpSettings
     nyiso: _Nyiso
     icap: _Icap
+    auctions: _Auctions
     # None under a mirror, which stands for NYISO's site alone.
     agencies: Agencies | None
 

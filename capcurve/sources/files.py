@@ -12,6 +12,7 @@ from capcurve.sources.nyiso import datasets as nyiso
 from capcurve.sources.nyiso import gold_book, icap_report
 from capcurve.sources.nyiso.market_files import read_nyiso, read_renamed
 from capcurve.sources.parse import time_columns
+from capcurve.sources.parse.grids import is_web_page
 from capcurve.sources.parse.layout import open_dated, open_table
 from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.reading import ANY_MARKET, Reading
@@ -77,6 +78,10 @@ def _read(kind: str, name: str, data: bytes, options: ReadOptions) -> Reading:
             )
             raise InputError(f"{name} is NYISO's {dataset.name}, which holds {holds}, not {asked}. Check the file.")
         return read_nyiso(name, data, dataset, options)
+    if kind == "auction" and is_web_page(data):
+        from capcurve.sources.nyiso.auction_page import read_auction_page
+
+        return read_auction_page(name, data)
     if kind in ("icap", "auction") and (sheets := icap_report.report_sheets(name, data, options)):
         return icap_report.read_report(name, sheets, options, need_icap=kind == "icap")
     if kind == "indices":

@@ -39,14 +39,13 @@ def confidential_kinds(catalog: Catalog, source_ids: Iterable[str]) -> set[str]:
 
 
 def shows_a_posting(catalog: Catalog, result_id: str) -> bool:
-    """Whether its prices would give a confidential posting away: its own, or one behind a set that it built on."""
+    """Whether its prices would give a confidential posting, fact or factor away, even through an earlier set."""
     waiting, reached = [result_id], set[str]()
     while waiting:
         reached.add(each := waiting.pop())
         waiting += {earlier for run in catalog.runs[each] for earlier in run.built_on} - reached
-    return "postings" in confidential_kinds(
-        catalog, (source for each in reached for source in catalog.source_ids(each))
-    )
+    kinds = confidential_kinds(catalog, (source for each in reached for source in catalog.source_ids(each)))
+    return bool(kinds & {"postings", "facts", "factors"})
 
 
 def holds_secrets(catalog: Catalog) -> bool:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache, partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 import duckdb
@@ -68,12 +69,21 @@ def _contents(store: Store, table: Contract) -> list[_Content]:
     if table.layer == "input":
         parts = store.parts(table.name)
         return [_Content(store.recipe(table.name, p), partial(store.part_rows, table.name, p), p) for p in parts]
+    if table.derived_by:
+        return [_Content(_digest_of_record(store), lambda: table.to_arrow(resolve_name(table.derived_by)(store)))]
     if table.name == "validation_results":
         files = list(store.catalog.validations.values())
     else:
         names = (f"tables/{table.name}.parquet", f"{table.name}.parquet")
         files = [each.files[name] for each in store.catalog.results.values() for name in names if name in each.files]
     return [_Content(file.sha256, partial(_file_rows, store, file)) for file in files]
+
+
+def _digest_of_record(store: Store) -> str:
+    """It changes with whatever a derived table can rest on: any entry, or the package's own figures."""
+    packaged = [_packaged_state(table.name) for table in contracts("posted")]
+    last = store.catalog.entries[-1].model_dump_json() if store.catalog.entries else ""
+    return sha256(repr((len(store.catalog.entries), last, packaged)).encode())
 
 
 def _file_rows(store: Store, file: StoredFile) -> pa.Table:

@@ -32,7 +32,9 @@ def fold(
     """
     standing: list[pd.DataFrame] = []
     for taken, new in pieces:
-        if table.replace != "key" or taken.clears_span:
+        if table.replace == "disagreement":
+            standing = [_without_revised(table, _latest(table, standing), new)]
+        elif table.replace != "key" or taken.clears_span:
             standing = [old[~_displaced(table, old, new, taken)] for old in standing]
         standing.append(new)
     rows = _latest(table, standing)
@@ -125,6 +127,20 @@ def _displaced(table: Contract, old: pd.DataFrame, new: pd.DataFrame, taken: Imp
             gone = (_overlaps if table.replace == "overlap" else _dated_otherwise)(held, arriving)
         displaced.iloc[places] = gone
     return displaced
+
+
+def _without_revised(table: Contract, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """A row goes whole if the new one with its key has another value for anything that both give."""
+    now = old[list(table.key)].merge(new, how="left")
+    is_revised = np.zeros(len(old), dtype=bool)
+    for name in table.measures:
+        is_revised |= np.abs(old[name].to_numpy(float) - now[name].to_numpy(float)) > rounding_of(name)
+    return old[~is_revised]
+
+
+def rounding_of(column: str) -> float:
+    """How far a posted figure can be from itself, printed with fewer digits or worked out from two rounded ones."""
+    return 0.011 if "usd" in column else 0.0006
 
 
 def _dated_otherwise(old: pd.DataFrame, arriving: pd.DataFrame) -> np.ndarray:

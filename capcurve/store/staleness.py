@@ -69,6 +69,13 @@ def selections(parameters: ParameterSet, drawn: Mapping[str, pd.DataFrame]) -> I
         elif table.name == "postings":
             due = CapabilityYear.parse(parameters.capability_year).shifted(-1).due_by
             narrowed = [{"where": {"locality": list(places)}, "days": sorted({*days, due})}]
+        elif table.name in ("market_facts", "accreditation_factors"):
+            # Those that could put its prices in UCAP.
+            hours = {json.loads(rule.value) for rule in parameters.rules if rule.key.endswith("battery.duration_hours")}
+            names = {"quantity": ["plant_derate", "plant_accreditation_factor", "fleet_derate"]}
+            names = names if table.name == "market_facts" else {"resource_class": [f"storage_{h:g}h" for h in hours]}
+            start = CapabilityYear.parse(parameters.capability_year).days.start
+            narrowed = [{"where": {"locality": list(places), **names}, "days": [start]}]
         else:
             # An index's own periods; in table index_releases, those of the release that was read and of corrections.
             narrowed = [

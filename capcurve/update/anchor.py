@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 from capcurve.checks.check import Suite
 from capcurve.checks.results import dispatch_suites
+from capcurve.market.postings import postings_beside
 from capcurve.model.calendar import CapabilityYear, Window
 from capcurve.rules.book import RuleBook
-from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
 from capcurve.update import figures
 from capcurve.update.inputs.gather import LocalityInputs, PlantPrices, figure_inputs, plant_prices

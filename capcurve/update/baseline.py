@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from capcurve.market.postings import postings_beside
+from capcurve.market.resolver import Resolver
 from capcurve.model.attribution import KnownCurve
 from capcurve.model.calendar import SEASONS, CapabilityYear, Season
 from capcurve.model.curve import CurveInputs, wsr_from_max_price
@@ -12,7 +14,6 @@ from capcurve.report.content import Baseline, known_curves
 from capcurve.results import Posting
 from capcurve.rules.book import RuleBook
 from capcurve.rules.resets import covered_years
-from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
 from capcurve.update.plan import curve_plan
 
@@ -43,7 +44,8 @@ class PostedInputs:
 def posted_inputs(posting: Posting, season: Season) -> PostedInputs:
     """The posting's own figures, and the year's rules for the ratings and the formula."""
     year = CapabilityYear.parse(posting.capability_year)
-    plan = curve_plan(RuleBook(year).for_locality(posting.locality)) if year in covered_years() else None
+    book = RuleBook(year, reset=Resolver(None).reset(year)) if year in covered_years() else None
+    plan = curve_plan(book.for_locality(posting.locality)) if book else None
     values = plan.values if plan else {}
     level = values.get("level_of_excess") or (plan and plan.requirement_mw and 1 + plan.icap_mw / plan.requirement_mw)
     # The rules' level is the posted one before rounding, unless the two disagree.

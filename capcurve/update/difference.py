@@ -11,6 +11,7 @@ import pandas as pd
 
 from capcurve.config import read_bytes
 from capcurve.errors import InputError
+from capcurve.market.postings import postings_beside
 from capcurve.model.attribution import CAUSES, KnownCurve, split_change
 from capcurve.model.brief import brief
 from capcurve.model.calendar import SEASONS, CapabilityYear, Season
@@ -19,7 +20,6 @@ from capcurve.report.content import known_curves
 from capcurve.results import ParameterSet, Posting
 from capcurve.store.atomic import sha256
 from capcurve.store.entries import Run
-from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
 from capcurve.update.baseline import posted_curve, posted_inputs
 

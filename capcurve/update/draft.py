@@ -14,6 +14,7 @@ from capcurve.checks import results as expect
 from capcurve.checks.check import Suite
 from capcurve.checks.screen import Measure, limits, screens
 from capcurve.errors import Finding
+from capcurve.market.postings import postings_beside
 from capcurve.model.calendar import SEASONS
 from capcurve.report.content import SetContent, Standing
 from capcurve.report.derivation import Derivation
@@ -21,7 +22,6 @@ from capcurve.report.files import readable_files
 from capcurve.report.reconciliation import gap_warnings
 from capcurve.results import DataWindow, ParameterSet
 from capcurve.rules.book import used_rule
-from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
 from capcurve.update import record
 from capcurve.update.baseline import last_years_curves

@@ -8,10 +8,10 @@ from datetime import date
 from typing import Any
 
 from capcurve.errors import Finding
+from capcurve.market.postings import postings_beside
 from capcurve.store.catalog import Catalog
 from capcurve.store.notices import replacing_command
 from capcurve.store.opening import writing
-from capcurve.store.postings import postings_beside
 from capcurve.store.publish import require_replaceable, take_effect
 from capcurve.store.reader import PublishedSet, Store
 from capcurve.store.staleness import as_read, price_in, selections, wsr_in

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from datetime import date
+from typing import Self
 
 import pandas as pd
 
 from capcurve.config import PathLike
 from capcurve.errors import InputError
+from capcurve.market.resolver import Resolver
 from capcurve.model.calendar import NEW_YORK, CapabilityYear
 from capcurve.model.places import LOCALITIES, parse_localities
 from capcurve.results import Note, note
@@ -17,6 +20,7 @@ from capcurve.rules.resets import Rule
 from capcurve.rules.scenario import load_scenario
 from capcurve.sources.nyiso.datasets import DATASETS
 from capcurve.sources.nyiso.folder import ICAP_REPORTS
+from capcurve.store.reader import Store
 from capcurve.update.plan import LocalityPlan, NetEasPlan, WsrPlan, missing_values, plan_locality
 
 
@@ -46,8 +50,17 @@ class Request:
         self.year = CapabilityYear.parse(year)
         self.window = self.year.window()
         self.scenario = load_scenario(scenario)
-        self.book = RuleBook(self.year, self._overlay())
         self.localities = parse_localities(localities or self.scenario.localities or LOCALITIES)
+        self._plan_on(Resolver(None))
+
+    def seeing(self, store: Store) -> Self:
+        """Planned again, with the factors and facts that the store has imported."""
+        again = copy(self)
+        again._plan_on(Resolver(store))
+        return again
+
+    def _plan_on(self, known: Resolver) -> None:
+        self.book = RuleBook(self.year, self._overlay(), known.reset(self.year))
         self.plans = [self._plan(name) for name in self.localities]
         self.missing = missing_values(self.plans)
         self.rules = tuple(rule for plan in self.plans for rule in plan.all_cited.rules)

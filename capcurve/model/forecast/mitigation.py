@@ -5,16 +5,12 @@ The period is that of Newton's presentation (NYISO, 11 May 2017). The tests are 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.forecast.inflation import escalated
-from capcurve.model.kernel import Floats
-from capcurve.model.places import LOCALITIES, PARENT
 
 YEARS_TO_ENTRY = 3
 YEARS_STUDIED = 3
@@ -22,15 +18,6 @@ YEARS_STUDIED = 3
 
 def study_period(class_year: int) -> list[CapabilityYear]:
     return [CapabilityYear(class_year + YEARS_TO_ENTRY + n) for n in range(YEARS_STUDIED)]
-
-
-def nested_prices(own_prices: Mapping[str, Floats]) -> dict[str, Floats]:
-    """No locality's price is below that of one around it, where that is known."""
-
-    def price(name: str) -> Floats | float:
-        return np.maximum(own_prices.get(name, 0.0), price(PARENT[name]) if name in PARENT else 0.0)
-
-    return {name: np.asarray(price(name)) for name in LOCALITIES if name in own_prices}
 
 
 @dataclass(frozen=True)

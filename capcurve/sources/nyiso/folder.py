@@ -14,10 +14,10 @@ from capcurve.sources.parse import dates
 
 ICAP_REPORTS = "icap"
 SITE_DATASETS = (*nyiso.DATASETS, ICAP_REPORTS)
-INDICES = "indices"
+AUCTIONS, INDICES = "auctions", "indices"
 # EIA's public series, with the fuel and the hub that each is stored under.
 FUEL_SERIES = {"henry_hub": ("gas", "Henry Hub"), "oil": ("oil", "New York Harbor")}
-DATASET_NAMES = (*SITE_DATASETS, INDICES, *FUEL_SERIES)
+DATASET_NAMES = (*SITE_DATASETS, AUCTIONS, INDICES, *FUEL_SERIES)
 
 
 def datasets_for(source: str | None, names: str | Sequence[str] | None) -> list[str]:
@@ -28,7 +28,9 @@ def datasets_for(source: str | None, names: str | Sequence[str] | None) -> list[
         if found is None:
             raise InputError(f"'{name}' is not a dataset. {did_you_mean(name, DATASET_NAMES)}")
         if source and found not in SITE_DATASETS:
-            raise InputError(f"{found} is not on NYISO's site. Pull it without --source, or use `capcurve import`.")
+            raise InputError(
+                f"A source has only NYISO's files, and not {found}. Pull it without --source, or use `capcurve import`."
+            )
         chosen.append(found)
     return [name for name in (SITE_DATASETS if source else DATASET_NAMES) if name in chosen or not chosen]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
@@ -68,8 +69,12 @@ def read_report(name: str, sheets: Workbook, options: ReadOptions, *, need_icap:
         raise InputError(f"{name} has no sheet '{wanted}'; it has {', '.join(sheets)}. Import a plain table instead.")
     if prices:
         reading.add(_auction_prices(_as_table(f"{name}, sheet {prices}", sheets[prices], options), sheets[prices]))
+    report = _as_table(name, [], options)
+    cells = _labelled_cells(report, sheets)
     if need_icap:
-        reading.add(_available_icap(name, sheets, options))
+        reading.add(_available_icap(report, cells))
+    if len(quantities := _auction_quantities(cells)):
+        reading.add(finish(_as_table(name, [], options), "auction_quantities", quantities))
     reading.notes += sheets.notes.values()
     return reading
 
@@ -101,9 +106,22 @@ def _labelled_cells(report: Table, sheets: Workbook) -> list[_Found]:
     return found
 
 
-def _available_icap(name: str, sheets: Workbook, options: ReadOptions) -> Reading:
-    report = _as_table(name, [], options)
-    cells = _labelled_cells(report, sheets)
+def _auction_quantities(cells: list[_Found]) -> pd.DataFrame:
+    """From the first sheet that has each. A cell that holds no such figure, as of a month to come, is left out."""
+    columns = {"cleared": "cleared_ucap_mw", "requirement": "requirement_ucap_mw", "eford": "fleet_derate"}
+    found: dict[tuple[str, datetime], dict[str, float]] = {}
+    for role, column in columns.items():
+        wanted = list(map(plain, _labels()[role]))
+        labels = {label for label in {each.cell.label for each in cells} if _matches(label, wanted, role == "eford")}
+        for each in (each for each in cells if each.cell.label in labels and each.text):
+            with suppress(InputError):
+                if value := _value(each, is_rate=role == "eford"):
+                    found.setdefault((each.cell.locality, each.cell.month), {}).setdefault(column, value)
+    return pd.DataFrame([{"locality": locality, "month": month, **row} for (locality, month), row in found.items()])
+
+
+def _available_icap(report: Table, cells: list[_Found]) -> Reading:
+    name = report.name
     by_role = {role: _cells_of(report, cells, role) for role in _ROLES}
     available = by_role["available_icap"] | by_role["available_ucap"]
     if not available:

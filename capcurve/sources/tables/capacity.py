@@ -108,6 +108,10 @@ def ratings(table: Table) -> dict[str, pd.Series]:
 
 def read_events(table: Table) -> Reading:
     """A file with only its header declares that there were no events."""
+    return finish(table, "resource_events", event_rows(table), may_be_empty=True)
+
+
+def event_rows(table: Table) -> pd.DataFrame:
     join_date_parts(table)
     kinds = f"is not an event. Use one of: {', '.join((*ENTRIES, *EXITS))}."
     rows = pd.DataFrame(
@@ -120,7 +124,7 @@ def read_events(table: Table) -> Reading:
         }
     )
     refuse_repeats(table, rows)
-    return finish(table, "resource_events", rows, may_be_empty=True)
+    return rows
 
 
 def _require_ucap(table: Table, column: int) -> None:

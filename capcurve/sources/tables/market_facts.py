@@ -97,6 +97,10 @@ def _figures(table: Table, column: int, units: pd.Series) -> pd.Series:
     )
 
 
+def shares(table: Table, column: int) -> pd.Series:
+    return _figures(table, column, pd.Series("", table.cells.index))
+
+
 def _period(cell: str) -> str | None:
     if plain(cell) in ("", "nan", "year", "annual", *SEASONS):
         return plain(cell) if plain(cell) in SEASONS else "year"
@@ -177,7 +181,7 @@ def factor_rows(table: Table) -> pd.DataFrame:
     table.refuse(classes.isna(), resource, "is not a class. Storage needs one duration, as in storage_4h.")
     if unusual := sorted({name for name in classes if not re.fullmatch(_USUAL_CLASSES, name)}):
         table.note(f"{', '.join(unusual)}: not storage, solar or wind, so only a change of that name takes its factor.")
-    values = _figures(table, factor, pd.Series("", table.cells.index))
+    values = shares(table, factor)
     # An estimate of a nearly perfect resource can pass 1 by its sampling error.
     table.refuse((values < 0) | (values > 1.1), factor, "is not a factor such as 0.785 or 78.5%. Correct it.")
     estimate = _text(table, Field("status")).str.contains("estimate", case=False)

@@ -100,7 +100,7 @@ def figure_inputs(
         icap, of_icap = _available_icap(store, plan.wsr)
         events, of_events = (events, Provenance()) if plan.wsr.method == "original" else _events(store, plan.wsr)
         # The original method adjusts for no event, but those that are held still explain steps.
-        measures = screen_icap(plan.locality, plan.wsr.window, icap, store.read("resource_events"), store.catalog)
+        measures = screen_icap(plan.locality, plan.wsr.window, icap, store)
         carried, of_wsr = carried_wsr(store, year, plan.wsr, of_icap + of_events)
         provenance += of_wsr + Provenance(measures=() if carried else measures)
     indices, of_indices = cost_indices(store, year, index_periods(plan, net_eas_years))

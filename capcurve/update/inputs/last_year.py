@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from capcurve.market.postings import postings_beside
 from capcurve.model.calendar import CapabilityYear
-from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
 from capcurve.update.inputs.provenance import Provenance, drawn_from, substituted
 from capcurve.update.plan import CollarPlan, WsrPlan

@@ -21,6 +21,7 @@ from capcurve.model.dispatch.outcome import MARKETS
 from capcurve.model.escalation import Frequency
 from capcurve.model.places import LOCALITY_ZONES
 from capcurve.store.catalog import Catalog
+from capcurve.store.confidential import confidential_sources
 from capcurve.store.reader import Store
 from capcurve.update.inputs.prices import Tables
 from capcurve.update.inputs.provenance import Provenance
@@ -153,13 +154,17 @@ def _drawn(origin: Provenance, table: str, where: Mapping[str, str]) -> pd.DataF
     return contract(table).empty()
 
 
-def screen_icap(
-    locality: str, window: Window, icap: pd.DataFrame, events: pd.DataFrame, catalog: Catalog
-) -> tuple[Measure, ...]:
-    """`icap` has the locality's rows."""
-    names = _names(catalog)
+def screen_icap(locality: str, window: Window, icap: pd.DataFrame, store: Store) -> tuple[Measure, ...]:
+    """`icap` has the locality's rows. No set cites the auctions, so a confidential one could not be withheld."""
+    names, events, auctions = _names(store.catalog), store.read("resource_events"), store.read("auction_quantities")
+    auctions = auctions[
+        (auctions["locality"] == locality) & ~auctions["source_id"].isin(confidential_sources(store.catalog))
+    ]
     of_events = Files(events["first_month"], events["source_id"], names)
-    return _icap_measures(locality, window, icap, events, Files(icap["month"], icap["source_id"], names), of_events)
+    files = Files(icap["month"], icap["source_id"], names)
+    icap_mw = icap.drop_duplicates("month").set_index("month")["available_icap_mw"]
+    below = [capacity.below_cleared(locality, icap_mw, auctions, files)] if len(auctions) and len(icap) else []
+    return (*_icap_measures(locality, window, icap, events, files, of_events), *below)
 
 
 def _icap_measures(

@@ -1,13 +1,17 @@
-"""The figures that users typed, laid out for the gate: a scenario's values, and the postings that they imported."""
+"""The figures that users typed, laid out for the gate: a scenario's values, and NYISO's figures that they imported."""
 
 from __future__ import annotations
 
+import numpy as np
+import pandas as pd
+
 from capcurve.checks import plausible
 from capcurve.checks.screen import Measure, advisory
+from capcurve.market.postings import postings_beside
+from capcurve.market.resolver import IMPORTED, RULE_OF_FACT
 from capcurve.model.calendar import CapabilityYear
-from capcurve.store.postings import postings_beside
 from capcurve.store.reader import Store
-from capcurve.update.inputs.provenance import Provenance
+from capcurve.update.inputs.provenance import Provenance, drawn_from, file_marks
 from capcurve.update.request import Request
 
 
@@ -22,4 +26,22 @@ def typed_figures(store: Store, request: Request, so_far: Provenance) -> Provena
         used = (rule for cited in steps for rule in cited.rules)
         measures += plausible.of_scenario(request.book.for_locality(plan.locality), plan.locality, used)
         measures += (each for own in postings if own.locality == plan.locality for each in plausible.of_posting(own))
-    return Provenance(measures=advisory(measures) if request.scenario.what_if else tuple(measures))
+    facts, factors = _facts_and_factors(store, request)
+    measures += [*plausible.of_facts(facts), *plausible.of_factors(factors)]
+    origin = drawn_from("market_facts", facts) + drawn_from("accreditation_factors", factors)
+    judged = Provenance(measures=advisory(measures) if request.scenario.what_if else tuple(measures))
+    return origin + file_marks(origin, store.catalog) + judged
+
+
+def _facts_and_factors(store: Store, request: Request) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The imported rows that became rules of the plans."""
+    used = {(rule.scope, rule.key.name, rule.value) for rule in request.rules if rule.source == IMPORTED}
+    found = []
+    for table, value in (("market_facts", "value"), ("accreditation_factors", "factor")):
+        rows = store.read(table)
+        keys = rows["quantity"].map(RULE_OF_FACT) if "quantity" in rows else ["accreditation_factor"] * len(rows)
+        lines = zip("locality." + rows["locality"] + ".", keys, rows[value], strict=True)
+        found.append(
+            rows[(rows["capability_year"] == str(request.year)) & np.array([line in used for line in lines], bool)]
+        )
+    return found[0], found[1]

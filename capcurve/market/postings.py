@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -10,14 +11,13 @@ import pandas as pd
 from capcurve.contracts import contract, posted
 from capcurve.model.calendar import CapabilityYear
 from capcurve.results import ParameterSet, Posting
+from capcurve.store.fold import rounding_of
 from capcurve.store.reader import Store
 
 _GROSS, _NET, _VALUE = (f"{name}_usd_per_kw_year" for name in ("gross_cone", "net_eas", "annual_reference_value"))
-# The same figure, printed with fewer digits or worked out from two rounded ones.
-_SAME_USD, _SAME_RATIO = 0.011, 0.0006
 
 
-def held_postings(store: Store | None, *, built_in: bool = True) -> list[Posting]:
+def held_postings(store: Store | None, *, built_in: bool = True, hidden: Collection[str] = ()) -> list[Posting]:
     """In order of year. An import wins. The built-in posting fills its blanks, unless the two disagree on anything."""
     found = {
         (row["capability_year"], row["locality"]): _built_in(row) for row in _rows(posted("posted_curves")) if built_in
@@ -27,12 +27,20 @@ def held_postings(store: Store | None, *, built_in: bool = True) -> list[Posting
         assert store is not None
         figures = {name: row[name] for name in table.measures if name in row}
         source_ids = sorted({row.get(table.source_columns[name], row["source_id"]) for name in figures})
+        if set(source_ids) & set(hidden):
+            continue
         files = ", ".join(store.catalog.sources[each].file_name for each in source_ids)
         own: dict[str, Any] = {
             "status": "imported",
             "source": f"NYISO, as imported from {files}",
             "source_ids": source_ids,
         }
+        if stand_ins := [why for each in source_ids if (why := store.catalog.sources[each].stand_in)]:
+            own |= {
+                "status": "stand_in",
+                "source": f"A stand-in, imported from {files}",
+                "note": stand_ins[0].rstrip("."),
+            }
         known = found.get(key := (row["capability_year"], row["locality"]), {})
         if (
             all(_agrees(name, value, known) for name, value in figures.items())
@@ -61,7 +69,7 @@ def _built_in(row: dict[str, Any]) -> dict[str, Any]:
 def _agrees(name: str, value: float, known: dict[str, Any]) -> bool:
     if name not in known or (name == "wsr" and known["wsr_is_derived"]):
         return True
-    return math.isclose(value, known[name], abs_tol=_SAME_USD if "usd" in name else _SAME_RATIO)
+    return math.isclose(value, known[name], abs_tol=rounding_of(name))
 
 
 def _completed(row: dict[str, Any]) -> dict[str, Any]:

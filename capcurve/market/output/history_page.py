@@ -8,8 +8,8 @@ from importlib.metadata import version
 
 import pandas as pd
 
+from capcurve.market.output import history
 from capcurve.model.calendar import SEASONS, CapabilityYear
-from capcurve.report import history
 from capcurve.report.charts import BLUE, GREEN, GREY, ORANGE, Figure, figure
 from capcurve.report.html import render
 from capcurve.results import Note
@@ -150,7 +150,7 @@ def _spot(
     point = _POINT.format("ucap")
     data = [
         *([bars] if len(months) else []),
-        *_spans(rows, _YEAR_SPOT, "Year's mean spot price (reported)", {"color": BLUE, "width": 2}),
+        *_spans(rows, _YEAR_SPOT, "Year's mean spot price", {"color": BLUE, "width": 2}),
         *_spans(rows, f"posted_{point}", f"{nyiso}, reference point", {"color": ORANGE, "width": 2.5}),
         *_spans(rows, f"our_{point}", f"{ours}, reference point", {"color": GREY, "width": 2, "dash": "dot"}),
     ]

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from capcurve.model.calendar import SEASON_MONTHS
 from capcurve.model.places import LOCALITIES
 from capcurve.report.text import bullets, paragraph, sections, table
 from capcurve.results import Note
 
 Table = tuple[list[str], list[list[str]]]
-_MONTHS_IN_SEASON = 6
 _PRICES = {
     "NYISO's\nreference\nICAP": "posted_reference_point_icap_usd_per_kw_month",
     "Our\nreference\nICAP": "our_reference_point_icap_usd_per_kw_month",
@@ -20,8 +20,11 @@ _PRICES = {
     "NYISO's\nreference\nUCAP": "posted_reference_point_ucap_usd_per_kw_month",
     "Our\nreference\nUCAP": "our_reference_point_ucap_usd_per_kw_month",
     "Season's\nspot\nUCAP": "spot_price_ucap_usd_per_kw_month",
+    "Of\nmonths": "spot_months",
+    "Margin": "margin_over_requirement",
     "Strip\nUCAP": "strip_price_ucap_usd_per_kw_month",
     "Year's\nspot\nUCAP": "year_spot_price_ucap_usd_per_kw_month",
+    "May to\nFebruary\nspot": "may_to_february_spot_price_ucap_usd_per_kw_month",
 }
 _PARTS = {
     f"{owner}\n{label}": f"{prefix}_{name}"
@@ -40,10 +43,12 @@ def _cell(row: pd.Series, column: str) -> str:
     """With a star on what is derived, assumed or partial."""
     if pd.isna(row[column]):
         return ""
+    if column in ("spot_months", "margin_over_requirement"):
+        return f"{row[column]:.0f}" if column == "spot_months" else f"{row[column]:.1%}"
     starred = {
         "posted_wsr": row["posted_wsr_is_derived"] is True,
         "ucap_per_icap": row["ucap_per_icap_basis"] == "fleet_derate",
-        "spot_price_ucap_usd_per_kw_month": pd.notna(row["spot_months"]) and row["spot_months"] < _MONTHS_IN_SEASON,
+        "spot_price_ucap_usd_per_kw_month": pd.notna(row["spot_months"]) and row["spot_months"] < SEASON_MONTHS,
     }
     digits = 2 if "usd" in column else 3 if column.endswith("wsr") else 4
     return f"{row[column]:.{digits}f}" + "*" * bool(starred.get(column))
@@ -85,10 +90,8 @@ def legend(rows: pd.DataFrame) -> list[str]:
         "A blank is unknown. Reference points in UCAP are worked out: the ICAP price, divided by UCAP per ICAP.": True,
         "NYISO's figures are reported at second hand"
         + (f", but for those imported for {imported}." if imported else "."): True,
-        "The year's spot price is the market monitor's mean of both seasons, and may cover only part of the year.": (
-            rows["year_spot_price_ucap_usd_per_kw_month"].notna().any()
-        ),
-        "* A season's spot price: the mean of fewer than six months.": (rows["spot_months"] < _MONTHS_IN_SEASON).any(),
+        "A year's spot price, or that of May to February, is one mean over both seasons.": True,
+        "* A season's spot price: the mean of fewer than six months.": (rows["spot_months"] < SEASON_MONTHS).any(),
         "* UCAP per ICAP: one less the fleet's derate, which is assumed to be the rule before May 2024.": (
             rows["ucap_per_icap_basis"] == "fleet_derate"
         ).any(),
@@ -106,9 +109,9 @@ def text(rows: pd.DataFrame, warnings: Sequence[Note]) -> str:
     ]
     hints = {
         "No curves of our own are held: `capcurve update YEAR` computes them.": rows["set_id"].notna(),
-        "No monthly auction prices are held: `capcurve import auction FILE` adds them.": rows["spot_status"].isin(
-            ["imported", "imported and reported"]
-        ),
+        "No auctions are held but the package's: `capcurve backfill --dataset auctions` adds them.": rows[
+            "spot_status"
+        ].isin(["imported", "imported and reported"]),
     }
     lines = [*legend(rows), *(hint for hint, held in hints.items() if not held.any())]
     return sections(bullets("Warnings", (each.detail for each in warnings)), *tables, "\n".join(map(paragraph, lines)))

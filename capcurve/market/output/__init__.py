@@ -1,0 +1,1 @@
+"""The market's results as text, pages and workbooks."""
