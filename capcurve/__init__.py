@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from capcurve.api.accreditation import accreditation
     from capcurve.api.answers import diff, explain
     from capcurve.api.backtest import backtest
+    from capcurve.api.brief import brief
     from capcurve.api.calculators import cone, curve, loe_af, wsr
     from capcurve.api.dispatch import net_eas
     from capcurve.api.doctor import doctor
@@ -43,6 +44,7 @@ __all__ = [
     "accreditation",
     "backfill",
     "backtest",
+    "brief",
     "build_system",
     "clmp",
     "cone",
@@ -88,6 +90,7 @@ _HOMES = {
     "api.export": ("export",),
     "api.forecast": ("estimate_loe_af", "forecast", "preview"),
     "api.backtest": ("backtest",),
+    "api.brief": ("brief",),
     "api.rules": ("list_rules",),
     "api.spot": ("spot",),
     "api.dispatch": ("net_eas",),

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import logging
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
+from capcurve.flows.brief import send_brief
 from capcurve.flows.declaring import capcurve_flow
 from capcurve.flows.pulling import pull
 from capcurve.tasks.common import post_artifact
 
+from capcurve.errors import CapcurveError
 from capcurve.ingest import pulls
 from capcurve.ingest.auctions import with_auctions
 from capcurve.ingest.imports import Intake
@@ -44,12 +47,21 @@ def backfill(
 
 @capcurve_flow("monthly-pull")
 def monthly_pull(store: str, source: str | None = None, datasets: list[str] | None = None) -> Intake:
-    """Pull the last whole months again, which also finds their corrections."""
+    """Pull the last whole months again, which also finds their corrections. Then write the month's brief."""
     window, names = pulls.last_months(today(), MONTHS_PULLED), datasets_for(source, datasets)
     if ICAP_REPORTS in names:
         for lack in folders_to_add(today(), source):
             log.warning("%s", lack)
-    return _pull(store, window, source, names, True, asked_for=bool(datasets) or source is None, is_monthly=True)
+    require_pull_allowed(source)
+    try:
+        intake = _pull(store, window, source, names, True, asked_for=bool(datasets) or source is None, is_monthly=True)
+    except CapcurveError:
+        # What did arrive is stored, and is news all the same.
+        with suppress(CapcurveError):
+            send_brief(Path(store), today(), ["A source failed in the monthly pull. The run's log says which."])
+        raise
+    send_brief(Path(store), today(), [])
+    return intake
 
 
 def _pull(

@@ -53,19 +53,23 @@ def _log_line(flow: Any, flow_run: Any, words: str) -> None:
 
 
 def notify(flow: Any, flow_run: Any, state: Any) -> None:
+    about = {"flow": flow.name, "run_id": str(flow_run.id), "state": state.name}
+    tell_webhook(f"{flow.name} ({flow_run.name}) ended as {state.name}", reason(state), about)
+
+
+def tell_webhook(heading: str, detail: str, about: dict[str, str]) -> None:
     """The webhook's address is a secret, so it comes only from the environment."""
     url = os.environ.get("CAPCURVE_WEBHOOK")
     if not url:
         return
     try:
-        body = message(url, f"{flow.name} ({flow_run.name}) ended as {state.name}", reason(state))
-        body |= {"flow": flow.name, "run_id": str(flow_run.id), "state": state.name}
+        body = message(url, heading, detail) | about
         with web_client(load_addresses().http) as client:
             client.post(url, json=body, timeout=20, follow_redirects=False).raise_for_status()
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         # Only the kind: the error's text holds the address.
         kind = f"status {error.response.status_code}" if isinstance(error, httpx.HTTPStatusError) else None
-        log.warning("The webhook could not be told of the failure (%s).", kind or type(error).__name__)
+        log.warning("The webhook could not be told (%s).", kind or type(error).__name__)
 
 
 def reason(state: Any) -> str:

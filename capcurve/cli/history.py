@@ -1,4 +1,4 @@
-"""The `history` command."""
+"""The `history` and `brief` commands."""
 
 from __future__ import annotations
 
@@ -23,3 +23,17 @@ def history(
     emit(context, found, lambda: str(found))
     if found.html:
         say(f"Wrote {found.html}")
+
+
+def brief(
+    context: typer.Context,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Default: the last that has cleared.")] = None,
+    preview: Annotated[
+        bool, typer.Option(help="Run a preview first, if the store has prices that none has seen.")
+    ] = True,
+    store: o.StoreOption = None,
+    as_json: o.Json = False,
+) -> None:
+    """The month's news, on one screen."""
+    found = capcurve.brief(month, preview=preview, store=o.store_of(context, store))
+    emit(context, found, lambda: str(found))

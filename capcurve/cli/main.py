@@ -57,6 +57,7 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
     },
     "Look-ups": {
         "show": lookups.show,
+        "brief": history.brief,
         "history": history.history,
         "status": lookups.status,
         "sql": lookups.sql,

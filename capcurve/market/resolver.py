@@ -23,7 +23,7 @@ from capcurve.model.ucap import resource_class, ucap_mw
 from capcurve.results import Posting
 from capcurve.rules.keys import checked
 from capcurve.rules.resets import Reset, Rule, load_reset
-from capcurve.store.confidential import confidential_sources
+from capcurve.store.confidential import confidential_sources, holds_secrets
 from capcurve.store.reader import Store
 
 SPOT, MARGIN, REQUIREMENT, CLEARED = (
@@ -130,7 +130,8 @@ class Resolver:
     """
 
     def __init__(self, store: Store | None, estimates: pd.DataFrame | None = None, *, public: bool = False) -> None:
-        self.store, self.with_line = store, True
+        # A set or a preview can show what it rests on.
+        self.store, self.with_line = None if public and store and holds_secrets(store.catalog) else store, True
         hidden = confidential_sources(store.catalog) if store and public else set()
         own = list(_imported(store, hidden)) if store else []
         # A real month is never set among made-up ones.
@@ -144,6 +145,15 @@ class Resolver:
     def in_case(self, with_line: bool) -> Resolver:
         other = copy(self)
         other.with_line = with_line
+        return other
+
+    def before(self, month: str) -> Resolver:
+        """Without the auctions of that month and later ones."""
+        other = copy(self)
+        other._figures = {
+            case: {key: each for key, each in own.items() if not (key[3][0].isdigit() and key[3] >= month)}
+            for case, own in self._figures.items()
+        }
         return other
 
     def posted_first(self) -> Resolver:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any
@@ -16,7 +17,7 @@ from capcurve.market.figures import Figure, StandIn, require_nothing_missing
 from capcurve.market.requirements import Period, growth, is_users_own, requirement
 from capcurve.market.resolver import LINE_MW, MARGIN, SPOT, Resolver, has_line, months_of, years_back
 from capcurve.model.auction import Bound, SpotCurve, impossible_prices, inferred_supply, taker_prices
-from capcurve.model.calendar import SEASONS, CapabilityYear, Season
+from capcurve.model.calendar import SEASONS, CapabilityYear, Season, parse_month, season_of
 from capcurve.model.places import LOCALITIES, LOCALITY_ZONES, parse_locality
 
 Prices = dict[str, float]
@@ -183,3 +184,14 @@ def carried(
         supply_mw[name] = ratio / grown.value * curve.requirement_ucap_mw + (line_mw if name != "LI" else 0.0)
         stand_ins += grown.stand_ins
     return supply_mw, stand_ins
+
+
+def expected_prices(curves: Curves, month: str) -> Prices | None:
+    """What the auctions before a month implied for it. None if they implied nothing."""
+    day, then = parse_month(month), replace(curves, known=curves.known.before(month))
+    period = Period(CapabilityYear.containing(day), season_of(day), has_line(month))
+    with suppress(InputError):
+        if start := last_auction(then, period.year, period.season):
+            own, _ = spot_curves(then, period)
+            return taker_prices(own, carried(then.known, start, period, own)[0])
+    return None
