@@ -1,10 +1,15 @@
-"""Choose the battery's real-time parameters on prices before September 2021, and score them on those after.
+"""The battery's real-time parameters.
 
 Usage: python benchmarks/battery_parameters.py DATA
 
-The score is what real time adds to the day-ahead schedule, in $/kW-year: the mean of that on hourly prices and that on
-5-minute ones. Real-time reserve prices are real.
-While choosing, the day-ahead stand-in rests on 2019 alone, but in zone F.
+NYISO's hurdle rate is not known. The four parameters were chosen from a grid on zones F, J and K before September 2021,
+and a coarser grid on the same years placed that one. The score is what real time adds to the day-ahead schedule: the
+mean of that on hourly prices and that on 5-minute ones. "After" is F and J for September 2021 to August 2024 on hourly
+prices, and F, J and K for March 2024 to February 2025 on 5-minute ones.
+
+"After" is not wholly out of sample. The form of the rule was drawn up knowing that a battery blind to reserve prices
+loses in the storm of December 2022, and zone F's stand-in for day-ahead reserves is fitted on 2021 to 2023. A hurdle of
+zero suits a model whose battery always gets the settled price that it bids against.
 """
 
 from __future__ import annotations
@@ -60,10 +65,13 @@ def main(data: Path) -> None:
     grid = [dict(zip(GRID, values, strict=True)) for values in product(*GRID.values())]
     scores = pd.Series([sum(gain_usd_per_kw_year(values, cases) for cases in before) / 2 for values in grid])
     best = grid[int(scores.idxmax())]
-    print(f"Best of {len(grid)}: {best}. Scores run from {scores.min():.2f} to {scores.max():.2f}.\n")
+    defaults = {name: getattr(BATTERY, name) for name in GRID}
+    named = ", ".join(f"`{name} = {value:g}`" for name, value in best.items())
+    print(f"The {len(grid)} combinations score from {scores.min():.2f} to {scores.max():.2f}. The best is {named}.")
+    print(f"The defaults score {scores[grid.index(defaults)]:.2f}.\n")
     rows = [
-        (name, *(f"{gain_usd_per_kw_year(best | changes, cases):.2f}" for cases in (*before, *after)))
-        for name, changes in {"Chosen": {}, **OTHERS}.items()
+        (name, *(f"{gain_usd_per_kw_year(changes, cases):.2f}" for cases in (*before, *after)))
+        for name, changes in {"The defaults": {}, "The best of the grid": best, **OTHERS}.items()
     ]
     print(table(["Real time adds, $/kW-year", "Before: hourly", "5-minute", "After: hourly", "5-minute"], rows))
 

@@ -1,6 +1,16 @@
-"""What the gate's screens catch, and what they say of real data. docs/gate.md holds the output.
+"""The gate, on real data and on planted mistakes.
 
 Usage: python benchmarks/gate.py DATA [TRIALS_OF_EACH_MISTAKE] [SEED]
+
+The screens run here without Great Expectations, on the same rows and limits. The first table tries every real window of
+three years in which a zone has 90% of either market's hours, with two reserve products and each gas hub held. The
+limits were set on the windows to August 2021. Real day-ahead reserve prices are held only for 2019 and 2024, so their
+limits have the least evidence.
+
+For the second, each mistake is planted at random, with seed 1, in the hourly prices of the turbine or the battery in
+zone F, J or K. It lasts from a week to a year, or one time in seven for the whole window. Half of the time no other
+zone is held. ICAP and events are made up. The price is the annual formula's reference point at an assumed gross CONE of
+$200/kW-year. Named means an error or a warning that the data did not have before; stopped means an error.
 """
 
 from __future__ import annotations
@@ -194,9 +204,12 @@ def caught(rows: pd.DataFrame) -> str:
     through = slips[~slips["stopped"]]
     return (
         f"{table(headers, [*lines, line('All', rows)])}\n\n"
-        f"Named: {matter['named'].mean():.1%} of those that matter ({by_plant}).\n"
-        f"Unit slips stopped: {slips['stopped'].sum()} of {len(slips)}.\n"
-        + "".join(f"  Not stopped: {r.mistake}, {r.where}, {r.days} days, {r.move:.1%}\n" for r in through.itertuples())
+        f"Named: {matter['named'].mean():.1%} of those that move the price 2% or more ({by_plant}).\n"
+        f"Unit slips stopped: {slips['stopped'].sum()} of {len(slips)}.\n\n"
+        + "".join(
+            f"- Not stopped: {r.mistake}; zone {r.where}; {r.days} day(s); moved the price {r.move:.1%}\n"
+            for r in through.itertuples()
+        )
     )
 
 
@@ -212,7 +225,7 @@ def false_alarms(real: RealData) -> str:
             found = judge(window.measures()) + index_findings(indices, 37)
             errors = sum(each.severity == "error" for each in found)
             counts.append((errors, len(found) - errors))
-            seen.update(f"{title}: {f.severity} {f.code}, zone {window.zone}, {f.subject}" for f in found)
+            seen.update(f"- {title}: {f.severity} `{f.code}`, zone {window.zone}, {f.subject}" for f in found)
         errors, warnings = np.array(counts).T
         lines.append([title, len(counts), np.count_nonzero(errors), np.count_nonzero(warnings), warnings.max()])
     headers = ["Real windows", "Tried", "With an error", "With a warning", "Most warnings in one"]

@@ -1,6 +1,13 @@
-"""The 2017-21 turbine on real prices for May 2013 to April 2016, beside Analysis Group's figures of June 2016.
+"""The turbine beside the June 2016 draft.
 
 Usage: python benchmarks/june_2016.py DATA STORE
+
+This is the 2017-21 turbine on real prices, with the draft's LOE-AFs, in the first of Analysis Group's three years. A
+row such as "energy, then buyout" gives the day-ahead position, and then what the plant did in real time.
+
+The inputs differ, gas above all. In the winter of 2013/14 New York's power followed local gas, while this plant buys at
+Henry Hub, so it earns far more in December to March and never turns to oil. Reserve prices are the region's in real
+time and the stand-in's day ahead, real-time prices have filled holes, and the costs and dispatch rules are assumed.
 """
 
 from __future__ import annotations

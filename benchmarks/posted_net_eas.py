@@ -1,6 +1,18 @@
-"""Every posted net EAS that real prices reach, beside ours, and the size of each missing input that can be measured.
+"""Net EAS beside every posting that real prices reach.
 
 Usage: python benchmarks/posted_net_eas.py DATA STORE
+
+A posted figure is gross CONE less the annual reference value (reported). Prices are as for the curves above, and Henry
+Hub stands in for Transco Zone 6 gas, whose prices are licensed. Only the June 2016 rows have LOE-AFs. The draft's
+figures are in 2016 dollars; ours for those rows are not escalated and have no voltage support.
+
+The anchored estimate is last year's posting plus our modelled change. It can be tested twice, both times in NYC. It
+held for the turbine in 2024/25. It failed for the battery in 2026/27, because the year that entered the window had
+real day-ahead reserve prices, as daily means, and the year that left had a stand-in. capcurve therefore withholds the
+estimate where the two rest on unlike data; the row here is worked out regardless.
+
+The second table changes one input at a time. Its row with dates is revenue over those dates, not escalated. Yearly gas
+means miss the winter spikes at Transco Zone 6, so the likeliest cause of the turbine's gap cannot be sized.
 """
 
 from __future__ import annotations
@@ -67,7 +79,7 @@ def case(data: Path, store: Store, name: str, locality: str) -> Case:
 
 def beside_postings(data: Path, store: Store, batteries: list[Case], turbines: list[Case]) -> str:
     rows = [(f"{c.year}, {c.zone}, {c.plan.plant.kind}", c.posted, c.both_ways()) for c in (*batteries, *turbines)]
-    for before, after in (batteries[-2:], turbines):
+    for before, after in (turbines, batteries[-2:]):
         changes = (now - then for then, now in zip(before.both_ways(), after.both_ways(), strict=True))
         anchored = before.posted + next(changes), before.posted + next(changes)
         rows.append((f"{after.year}, J, anchored on {before.year}", after.posted, anchored))

@@ -1,6 +1,16 @@
-"""Publish the years that the real prices reach, and set them beside NYISO's postings.
+"""Curves from real prices, beside NYISO's.
 
 Usage: python benchmarks/real_sets.py STORE [YEAR ...]
+
+Each year is published by `update`, with the scenario `data/examples/real-YEAR.toml`. Net EAS is in $/kW-year and the
+reference point in $/kW-month; in brackets is how far ours lies above or below NYISO's. Nothing was tuned to a posting.
+But two of the battery's revenues, voltage support and reserve sold while charging, were added knowing which way the
+gap ran, so these rows are no blind test.
+
+Energy prices and real-time reserve prices are real, though a model transcribed some of those hours. Day-ahead reserve
+prices are [a stand-in](#the-stand-in-for-day-ahead-reserve-prices). The battery has no LOE-AFs, and the turbine of
+2020/21 buys Henry Hub gas. From 2025/26 the winter-to-summer ratio is solved from the postings and gross CONE is
+NYISO's, so the reference point tests little beyond net EAS.
 """
 
 from __future__ import annotations

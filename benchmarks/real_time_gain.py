@@ -1,8 +1,14 @@
-"""What trading in real time adds to keeping the day-ahead schedule, in every real September-August year.
+"""What trading in real time adds.
 
 Usage: python benchmarks/real_time_gain.py DATA STORE
 
-Beside each gain is its share of what perfect foresight would add, with the day-ahead positions fixed.
+This is the gain over keeping the day-ahead schedule, in each September-August year. In brackets is its share of what
+perfect foresight would add to the same day-ahead positions. On 5-minute prices that bound is loose, which lowers the
+share. The plants are the 2025-29 battery, and the 2021-25 turbine without its run-hour limit, which the bound lacks
+too. The battery's parameters were chosen on the years to 2020-21, so only the last four rows are out of sample.
+
+Before 2015, real-time hours come from a 5-minute table with holes, filled from partial hours and day-ahead prices.
+Before 23 June 2016 a zone has its region's reserve prices, and about two weeks of them are missing and count as zero.
 """
 
 from __future__ import annotations

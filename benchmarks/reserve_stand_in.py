@@ -1,6 +1,14 @@
-"""The stand-in for day-ahead reserve prices, and the trial on reserve prices alone that chose its form.
+"""The stand-in for day-ahead reserve prices.
 
 Usage: python benchmarks/reserve_stand_in.py DATA
+
+Real hourly prices by zone are at hand only for January to mid-August 2019. Other hours take the best that there is:
+sixteen runs of 24 hours from 2021 to 2024; each day's mean from September 2024; the mean of the 11 zones in 2024,
+scaled to the zone; and otherwise a share of the hour's energy price. A model transcribed the runs and the daily means,
+which are for spinning reserve alone. With NYISO's own files, which `update` pulls, no stand-in is needed.
+
+The share was chosen among five forms on reserve prices alone, for spinning reserve in zones F and J. Only the first
+column took part in the choice. The other two score the same fit on later prices.
 """
 
 from __future__ import annotations

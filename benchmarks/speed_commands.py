@@ -1,6 +1,12 @@
-"""Whole commands, as a user runs them, each beside the process that sets its floor. The data is the demo's.
+"""The speed of whole commands.
 
 Usage: python benchmarks/speed_commands.py [light] [update] [import] [forecast] [sweep]
+
+In each speed table the two sides run in turn, their answers are checked, and the seconds are medians of a few runs. On
+a virtual machine, seconds vary from run to run much more than ratios do.
+
+Here the data is the demo's. Its batteries have 5-minute energy and reserve prices throughout. An `update` checks,
+computes and publishes four localities, on a store that its own release filled. The import is a Python call.
 """
 
 from __future__ import annotations
@@ -33,7 +39,7 @@ CAPCURVE = Path(sys.executable).with_name("capcurve")
 EXAMPLES = packaged("data") / "examples"
 TURBINE_YEAR, BATTERY_YEAR = "2020/21", "2027/28"
 EARLIER_RELEASE = "c97c46a"
-RUNS, MOST_MB = 3, 2500
+RUNS = 3
 # The command, and then the sum of its own peak and its server's. Handlers run in reverse, so the server has gone.
 WEIGHED = """
 import atexit, sys
@@ -134,7 +140,7 @@ def update_row(stores: Stores, earlier_site: Path, year: str, plant: str) -> Row
     if len(json.loads(printed + "}")["localities"]) != 4:
         sys.exit("The update did not publish four curves.")
     work = f"`update` on a full store, {plant}"
-    note = f"{float(peak_mb):,.0f} MB with its server: {'under' if float(peak_mb) < MOST_MB else 'OVER'} {MOST_MB:,}"
+    note = f"{float(peak_mb):,.0f} MB with its server"
     return Row(work, "Version 0.2.0", ours.seconds, theirs.seconds, at_most=1.4, note=note)
 
 

@@ -1,6 +1,9 @@
-"""The thermal schedule and the battery's bound on three years of real prices in zone J, beside HiGHS.
+"""The speed of dispatch.
 
 Usage: python benchmarks/speed_dispatch.py DATA
+
+The HiGHS solver gets the same problem, on three years of zone J's real day-ahead energy prices, and must reach the same
+optimum. Only the solve is timed, on both sides.
 """
 
 from __future__ import annotations

@@ -1,6 +1,10 @@
-"""Reading and storing a year of NYISO's real zips, beside a pandas loop and beside a bare copy by DuckDB.
+"""The speed of reading price files.
 
 Usage: python benchmarks/speed_ingestion.py DATA
+
+The files are NYISO's zips for March 2024 to February 2025: day-ahead, hourly and 5-minute prices of all zones. capcurve
+is timed up to its commit. The pandas loop writes the same raw copies, checksums, UTC intervals and monthly Parquet
+files. DuckDB only copies the unzipped text to Parquet. All three must hold the same prices.
 """
 
 from __future__ import annotations

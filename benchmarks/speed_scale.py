@@ -1,8 +1,9 @@
-"""Ingestion and dispatch at one size and at ten times that: neither time nor memory may grow faster than the work.
+"""Time and memory at ten times the size.
 
 Usage: python benchmarks/speed_scale.py DATA
 
-Each run is a process of its own. Its time leaves out loading the libraries and starting Prefect.
+Each run is a process of its own, and leaves out loading the libraries and starting Prefect. Memory is the growth of the
+process's peak. Dispatch repeats three real years of day-ahead prices, with seeded noise for real time.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ import pandas as pd
 from capcurve.flows.runtime import prefect_session
 from long_backfill import FIRST_YEAR, generate
 from speed_dispatch import BATTERY, TURBINE, real_prices
-from timing import run_process
+from timing import machine, run_process
 
 import capcurve
 from capcurve.model.dispatch.net_eas import net_eas
@@ -85,7 +86,7 @@ def row(title: str, work: str, folder: Path) -> list[str]:
         sys.exit(f"{title}: {large.size:,} is not {TIMES} times {small.size:,}.")
     pairs = (small.seconds, large.seconds), (small.added_mb, large.added_mb)
     cells = [cell for one, ten in pairs for cell in (f"{one:,.4g}", f"{ten:,.4g}", f"{ten / one:.1f}×")]
-    return [title, *cells, "yes" if all(ten <= TIMES * one for one, ten in pairs) else "no"]
+    return [title, *cells]
 
 
 def main(data: Path) -> None:
@@ -94,8 +95,8 @@ def main(data: Path) -> None:
         rows = [row("Backfill of a generated year, with the DuckDB file", "ingest", Path(site))]
     rows.append(row("Turbine, three years, both markets", "turbine", data))
     rows.append(row("Battery, three years of 5-minute prices", "battery", data))
-    headers = ["Work", "Seconds", "At 10×", "Growth", "Added MB", "At 10×", "Growth", "Within 10×"]
-    print(table(headers, rows), end="\n\n")
+    headers = ["Work", "Seconds", "At 10×", "Growth", "Added MB", "At 10×", "Growth"]
+    print(table(headers, rows), machine(), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""One month into a store of 25 years, beside the same into a store of one year, until a query shows it.
+"""The speed of a large store.
 
 Usage: python benchmarks/speed_store.py
 
-All are Python calls in one process, with Prefect's server running. As commands, both sides would add the same start.
+One month of generated prices goes into a store of 25 years and into a store of one, until a query shows it. All are
+Python calls in one process, with Prefect's server running; as commands, both sides would add the same start.
 """
 
 from __future__ import annotations

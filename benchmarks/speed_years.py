@@ -1,6 +1,8 @@
-"""A range of four years beside one year, each a whole command on a fresh copy of a store of real prices.
+"""The speed of a range of years.
 
-Usage: speed_years.py DATA [RUNS]
+Usage: python benchmarks/speed_years.py DATA [RUNS]
+
+Four years beside one, each a whole command on a fresh copy of a store of real prices.
 """
 
 from __future__ import annotations

@@ -1,14 +1,17 @@
-"""What the speed benchmarks share: timing two sides in turn, and printing the rows of docs/performance.md."""
+"""What the speed benchmarks share: timing two sides in turn, and printing their tables."""
 
 from __future__ import annotations
 
 import os
+import platform
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 from typing import Generic, TypeVar
 
@@ -35,7 +38,7 @@ class Finished:
 
 @dataclass(frozen=True)
 class Row:
-    """Give `faster` for "so many times faster", or `at_most` for "at most so many times its time"."""
+    """What is expected is "`faster` times faster" or "`at_most` times its time". Standard error names a slower row."""
 
     work: str
     beside: str
@@ -45,14 +48,15 @@ class Row:
     at_most: float | None = None
     note: str = ""
 
+    @property
+    def is_slow(self) -> bool:
+        most = 1 / self.faster if self.faster else self.at_most
+        return most is not None and self.seconds > most * self.beside_seconds
+
     def cells(self) -> list[str]:
         ratio = self.seconds / self.beside_seconds
-        if self.faster:
-            verdict = [f"{1 / ratio:,.1f}× faster", f"{self.faster:g}×", "yes" if ratio <= 1 / self.faster else "no"]
-        else:
-            assert self.at_most is not None
-            verdict = [f"{ratio:.2f}× its time", f"{self.at_most:g}×", "yes" if ratio <= self.at_most else "no"]
-        return [self.work, f"{self.seconds:.3g}", self.beside, f"{self.beside_seconds:.3g}", *verdict, self.note]
+        said = f"{1 / ratio:,.1f}× faster" if self.faster and ratio < 1 else f"{ratio:.2f}× its time"
+        return [self.work, f"{self.seconds:.3g}", self.beside, f"{self.beside_seconds:.3g}", said, self.note]
 
 
 def in_turn(
@@ -82,6 +86,20 @@ def run_process(*command: object) -> Finished:
         return Finished(out.read(), usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 
 
+def machine() -> str:
+    # On Linux, platform.processor() names only the architecture.
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = model[1] if model else platform.processor()
+    return (
+        f"On {os.cpu_count()} cores of {processor}, under {platform.system()} and Python {platform.python_version()}."
+    )
+
+
 def print_rows(rows: Iterable[Row]) -> None:
-    headers: Sequence[str] = ["Work", "Seconds", "Beside", "Seconds", "Ratio", "Aim", "Met", "Note"]
-    print(table(headers, [row.cells() for row in rows]), end="\n\n", flush=True)
+    rows = list(rows)
+    headers = ["Work", "Seconds", "Beside", "Seconds", "Ratio", "Note"]
+    print(table(headers, [row.cells() for row in rows]), machine(), sep="\n\n", end="\n\n", flush=True)
+    for row in rows:
+        if row.is_slow:
+            print(f"Slower than expected: {row.work}, beside {row.beside}.", file=sys.stderr)
