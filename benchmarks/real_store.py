@@ -11,6 +11,7 @@ import logging
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -26,13 +27,14 @@ from real_prices import (
 from reserve_stand_in import TRANSCRIBED, day_ahead_reserves
 
 from capcurve.ingest.imports import import_inputs
+from capcurve.model.calendar import Window
 from capcurve.rules.read_options import InputFile
 from capcurve.store.opening import writing
 
-# For the sets that are published: the years, by their September, of each zone's reserve product.
+# The days of each zone's reserve product that the published sets read, and a project in zone J.
 _RESERVES = {
-    "operating_30": {"J": (2016, 2018), "K": (2016, 2018)},
-    "spin_10": {"F": (2021, 2023), "J": (2021, 2024)},
+    "operating_30": dict.fromkeys("JK", september_years(2016, 2018)),
+    "spin_10": {"F": september_years(2021, 2023), "J": Window(date(2021, 9, 1), date(2025, 12, 31))},
 }
 # By the end of a table's name, why it is a stand-in.
 _STAND_INS = {"transcribed": TRANSCRIBED, "approximate": "each hour is a plain mean of its 5-minute prices"}
@@ -52,8 +54,7 @@ def _extracts(data: Path, folder: Path) -> Iterator[InputFile]:
     # The exact hourly prices begin in 2015. Before that, the forecast's back-test takes its hours from these.
     older = (within(older_lbmp_intervals(data, zone), september_years(2011, 2014)) for zone in "JK")
     yield written("prices", "real_time_5min_2011_2015", older, market="real_time")
-    for product, years in _RESERVES.items():
-        days = {zone: september_years(*own) for zone, own in years.items()}
+    for product, days in _RESERVES.items():
         real_time = (reserve_intervals(data, zone, product, own) for zone, own in days.items())
         yield written("reserves", f"real_time_{product}", real_time, market="real_time")
         day_ahead = pd.concat(

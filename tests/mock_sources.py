@@ -5,6 +5,8 @@ import json
 import zipfile
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -143,3 +145,47 @@ def agency_files():
         "eia/gas.xls": eia_workbook("Henry Hub Natural Gas Spot Price (Dollars per Million Btu)", fuel["Henry Hub"]),
         "eia/oil.xls": eia_workbook("New York Harbor No 2 Diesel Spot Price (Dollars per Gallon)", fuel["oil"] / 7.28),
     }
+
+
+def auction_page(auction, month, price=5.0, excess_mw=800.0, percent=8.0):
+    """In the form of NYISO's pages: tables within tables, an area's name alone in its row, and neighbors after them."""
+    first = pd.Period(month)
+    left = [first + n for n in range(6 - (first.month - 5) % 6)] if auction == "monthly" else [first]
+    heading = f"{auction.title()} Auction Results for UCAP, Auction Starting\n {first.strftime('%m/%Y')}"
+    rows = [["&nbsp;", *(f"{each.strftime('%b')}&nbsp;" for each in left)]] if auction == "monthly" else []
+    if auction == "spot":
+        heading, rows = (
+            f"{first.strftime('%m/%Y')}&nbsp;Spot Market Auction Results - UCAP",
+            [[first.strftime("%m/%Y")]],
+        )
+    for area, size in (("G-J Locality", 1.5), ("LI", 0.5), ("NYC", 1), ("NYCA", 4), ("HQ", 0), ("PJM", 0)):
+        prices = [f"${(price + number) * bool(size):.2f}" for number in range(len(left))]
+        rows.append([area])
+        if auction == "spot":
+            rows += [["Awarded Deficiency (MW)", "1,000.0"], ["Awarded Excess (MW)", f"{excess_mw * size:,.3f}"]]
+            rows += [["% Excess Above Requirement", f"{percent:.2f}"], ["Price ($/kW-M)", *prices], [""]]
+        else:
+            rows += [["Awarded (MW)", *["12.0"] * len(left)], ["&nbsp;&nbsp;Price ($/kW - Month)", *prices]]
+    body = "".join("<tr>" + "".join(f"<td>\n<img src='s.gif'>{cell}\n</td>" for cell in row) + "</tr>" for row in rows)
+    inner = f"<table><tr><th>{heading}<br>Posted Date:&nbsp;01/02/2020 10:00 AM</th></tr><tr><td><table>{body}</table>"
+    return f"<!DOCTYPE html><html><body><table><tr><td>{inner}</td></tr></table></td></tr></table></body></html>"
+
+
+NOT_POSTED = "<html><body><div>No data matches your filter criteria</div></body></html>"
+
+
+def auction_site(site, posted_through):
+    """Every auction up to a month. The site answers by the query of the request that it has just recorded."""
+    starts = {700 + n: pd.Period("2017-11") + 6 * n for n in range(40)}
+    names = {n: f"Summer {s.year}" if s.month == 5 else f"Winter {s.year}-{s.year + 1}" for n, s in starts.items()}
+
+    def page(auction, _):
+        asked = dict(parse_qsl(urlsplit([r for r in site.requests if "auc_view" in r["target"]][-1]["target"]).query))
+        start = starts[int(asked["seasonId"])]
+        month = pd.Period("-".join(asked["month"].split("/")[::-1])) if "month" in asked else start
+        is_posted = start <= month < start + 6 and month <= pd.Period(posted_through)
+        return auction_page(auction, str(month)) if is_posted else NOT_POSTED
+
+    seasons = json.dumps({"success": True, "rows": [{"id": n, "description": name} for n, name in names.items()]})
+    pages = {f"ucap/public/auc_view_{each}_detail.do": partial(page, each) for each in ("spot", "monthly", "strip")}
+    return {"ucap/rest/seasons/public": seasons, **pages}

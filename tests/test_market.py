@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from capcurve.market.facts import Facts
 from hypothesis import given
 from hypothesis import strategies as st
 from support import EXAMPLES, import_frames, publish, read
 
 import capcurve
 from capcurve.api.history import history
-from capcurve.market.curves import Market, OwnCurves
 from capcurve.market.postings import held_postings
+from capcurve.market.resolver import Resolver
 from capcurve.model.auction import SpotCurve, clear_auction, inferred_supply, price_takers
 from capcurve.model.calendar import SEASONS, CapabilityYear
 from capcurve.model.places import LOCALITIES
@@ -65,7 +64,7 @@ def test_changes_in_icap():
     result = capcurve.spot(**SUMMER, changes=changes)
     # The reported factors and NYC's derate. NYC has no factor for offshore wind, and takes LI's.
     assert result.changes["ucap_mw"].tolist() == pytest.approx([95, 87.10 * 0.98, -94.82, 35.79])
-    assert {("neighbors_figure", "NYC"), ("no_derate", "NYC")} <= codes(result.substitutions)
+    assert ("neighbors_figure", "NYC") in codes(result.substitutions)
 
 
 def test_a_year_is_six_months_of_each_season():
@@ -76,44 +75,15 @@ def test_a_year_is_six_months_of_each_season():
     assert (nyc["before_revenue_usd_per_kw_year"], nyc["revenue_usd_per_kw_year"]) == pytest.approx((138, after))
     assert nyc["change_revenue_usd"] == pytest.approx(after * 1e5)
     assert (result.months, result.total_cost_usd) == (12, pytest.approx(6 * result.localities["cost_usd"].sum()))
-    assert "Cost for the year" in str(result) and len(repr(result)) < 300
-
-
-@pytest.mark.parametrize(("with_line", "share", "factor"), [(None, 0.864, 0.6465), (False, 0.826, 0.7432)])
-def test_2026_runs_on_what_comes_with_the_package(with_line, share, factor):
-    result = capcurve.spot(year="2026/27", season="summer", champlain_hudson=with_line, changes="NYC=1250")
-    rows = result.localities
-    assert rows[f"before_{PRICE}"].tolist() == pytest.approx([6.00, 6.00, 12.60, 10.13])  # Reported, October 2026.
-    assert rows["requirement_ucap_mw"][2] == pytest.approx(11_004.6 * share * (1 - 0.0518))
-    assert rows["reference_point_ucap_usd_per_kw_month"][0] == pytest.approx(6.53 / factor / 0.975)
-    assert ("curve_stands_in", "G-J") in codes(result.substitutions)
-    assert ("may_count_twice", "NYC") in codes(result.warnings)
-
-
-def test_supply_is_carried_in_mw_from_the_year_of_its_prices():
-    before = capcurve.spot(**SUMMER).localities
-    after = capcurve.spot(**SUMMER | {"year": "2026/27"}, observed_in="2025/26").localities
-    assert after["cleared_ucap_mw"].tolist() == pytest.approx(before["cleared_ucap_mw"].tolist())
-    assert after[PRICE][2] > 20
-    # A later year takes the latest share, not the latest whole requirement.
-    later = Facts.held(None, True).requirement_ucap_mw(CapabilityYear(2027), "NYC", "summer")
-    assert later.value == pytest.approx(11_004.6 * 0.864 * (1 - 0.0518))
-
-
-def test_a_locality_that_a_set_lacks_takes_the_last_posted_curve():
-    market = Market({(p.capability_year, p.locality): p for p in held_postings(None)}, Facts.held(None, True))
-    year = CapabilityYear(2027)
-    found = market.curves(year, "winter", OwnCurves(year, "set", {}, []))
-    # Reported for 2025/26, the last year with a winter curve.
-    assert found.central["G-J"].reference_point_usd_per_kw_month == pytest.approx(5.29 / 0.7397 / 0.975)
-    assert not found.missing and len(market.curves(year, "winter").missing) == 4
+    assert "The year 2025/26 costs load" in str(result) and len(repr(result)) < 300
 
 
 def test_estimated_factors_are_labelled(write):
     head = "capability_year,locality,resource,duration_hours,factor,status,source\n"
     file = write("factors.csv", head + "2025/26,NYC,storage,4,0.5,estimate,x\n2025/26,NYC,storage,2,0.4,estimate,x\n")
     result = capcurve.spot(**SUMMER, factors=file, changes="NYC=100:storage_4h")
-    assert result.rests_on_estimate and "estimate" in result.curves and result.changes["ucap_mw"][0] == 50
+    assert result.rests_on_estimate and "estimate" in result.curves
+    assert result.changes["ucap_mw"][0] == pytest.approx(50 * 0.975)
     # The price cleared on the posted factor's curve.
     assert result.localities[f"before_{PRICE}"][2] == pytest.approx(15 * 0.6494 / 0.4)
     with pytest.raises(capcurve.InputError, match="row 2: this factor is an estimate"):
@@ -123,8 +93,14 @@ def test_estimated_factors_are_labelled(write):
 @pytest.mark.parametrize(
     ("arguments", "messages"),
     [
-        ("--year 2024/25 --observed NYC=4 --change LI=1:solr", ["plant_derate", "'solar'", "NYCA, G-J, LI: Cleared"]),
-        ("--year 2027/28", ["The curve of 2027/28"]),
+        ("--change LI=1:solr", ["'solar'"]),
+        ("--year 2022/23", ["a year's mean price does not show a season's", "backfill"]),
+        ("--year 2019/20 --observed NYCA=1,G-J=5,NYC=9,LI=3", ["The curve of 2019/20"]),
+        ("--year 2030/31..2027/28", ["must run forward"]),
+        ("--change NYC=9:spring:summer:winter", ["each once"]),
+        ("--change NYC=9:factor=70", ["from 0 to 1"]),
+        ("--zone J", ["--plant"]),
+        ("--xlsx prices.csv", [".xlsx"]),
         ("--year 2025/26 --observed NYCA=5,G-J=4,NYC=99,LI=5", ["below the 5.00 of NYCA", "above its maximum"]),
         ("--year 2025/26 --observed NYC=5 --observed NYC=6", ["twice"]),
         ("--year 2025/26 --observed NYC=5 --observed J=6", ["twice"]),
@@ -134,7 +110,6 @@ def test_estimated_factors_are_labelled(write):
         ("--year 2025/26 --change NYC=9:derate=5", ["percentage"]),
         ("--year 2025/26 --change NYC=9:storage", ["needs its hours"]),
         ("--year 2025/26 --no-champlain-hudson", ["do not depend"]),
-        ("", ["--year"]),
     ],
 )
 def test_bad_questions_are_refused(cli, arguments, messages):
@@ -175,9 +150,12 @@ def test_facts_and_factors_as_people_write_them():
 
 
 def test_the_built_in_facts_agree_with_the_rules():
-    facts = Facts.held(None, True)
+    facts = Resolver(None)
     for name in LOCALITIES:
-        now, later = (RuleBook(CapabilityYear(year)).for_locality(name) for year in (2025, 2026))
+        now, later = (
+            RuleBook(CapabilityYear(year), reset=facts.reset(CapabilityYear(year))).for_locality(name)
+            for year in (2025, 2026)
+        )
         for rules, quantity, key in (
             (now, "plant_derate", "plant_derate"),
             (now, "plant_storage_hours", "battery.duration_hours"),
@@ -207,7 +185,7 @@ def store(tmp_path_factory):
 def test_imports_win(store):
     rows = capcurve.spot(year="2025/26", season="summer", store=store).localities
     assert rows[PRICE].tolist() == pytest.approx([5, 5.5, 12, 8])
-    assert rows["supply_bound"].tolist() == ["exact", "lower", "exact", "exact"]
+    assert rows["supply_bound"].tolist() == ["exact"] * 4
     assert rows["requirement_ucap_mw"][2] == pytest.approx(12_000 * 0.785 * (1 - 0.0518))
     assert capcurve.spot(month="2025-07", store=store).localities[PRICE].tolist() == pytest.approx([6, 7, 12, 8])
     rows = capcurve.spot(year="2026/27", season="summer", store=store).localities

@@ -84,7 +84,7 @@ def test_before_2024_prices_use_the_fleets_derate():
 @pytest.mark.parametrize(
     ("old", "new", "changes", "message"),
     [
-        ("2025/26", "2026/27", None, "without plant_derate and accreditation_factor"),
+        ("2025/26", "2024/25", None, "without plant_derate and accreditation_factor"),
         ("= 12500", "= 3700", None, "must include the 8,800.0 MW"),
         ("requirement_ucap_mw = 4900", "", None, "LI: give requirement_ucap_mw"),
         ("", "", "LI=-9000", "cannot leave"),

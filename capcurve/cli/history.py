@@ -16,11 +16,14 @@ def history(
     localities: o.Localities = None,
     html: Annotated[str | None, o.file_option("Also write one offline page with charts.")] = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Curves, postings and auction prices over the years."""
+    from capcurve.market.output.history import text
+
     found = capcurve.history(localities=localities, html=html, store=o.store_of(context, store))
-    emit(context, found, lambda: str(found))
+    emit(context, found, lambda: text(found.rows, found.warnings, details))
     if found.html:
         say(f"Wrote {found.html}")
 

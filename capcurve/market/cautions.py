@@ -9,13 +9,12 @@ import pandas as pd
 
 from capcurve.market import project
 from capcurve.market.question import Question
-from capcurve.market.resolver import LINE_MW
+from capcurve.market.resolver import LINE_MW, Resolver, months_of
 from capcurve.market.seasons import PRICE, SeasonAuction, net_cone_usd_per_kw_year
 from capcurve.model.auction import changed_supply, prices_and_costs
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.places import LOCALITIES
 from capcurve.results import Note, note
-from capcurve.store.reader import Store
 
 # Below this share of net CONE, a year's revenue is near zero.
 _NEAR_ZERO = 0.1
@@ -24,7 +23,7 @@ _FORMULA_IN_DOUBT_FROM = CapabilityYear(2027)
 
 def of_spot(
     question: Question,
-    store: Store | None,
+    known: Resolver,
     auctions: Sequence[SeasonAuction],
     localities: pd.DataFrame,
     totals: pd.DataFrame,
@@ -32,18 +31,27 @@ def of_spot(
 ) -> list[Note]:
     """Those that can move the answer most come first."""
     found = []
-    if store and store.catalog.kind == "synthetic":
+    if known.store and known.store.catalog.kind == "synthetic":
         detail = (
             "The store is synthetic. Its made-up figures are mixed here with NYISO's, so this is not the real market."
         )
         found.append(note("synthetic_store", "store", detail))
     if question.project and question.project.past.empty:
         found += question.project.notes
-    found += _of_the_line(question, auctions)
+    last = known.last_cleared() or ""
+    past = [a.period for a in auctions if not a.has_cleared and months_of(*a.period[:2])[0] <= last]
+    if past and not (question.observed or question.observed_in):
+        detail = (
+            f"The auctions of {past[0].season} {past[0].year} are over but not held, so this is an estimate of them. "
+            "`capcurve backfill --dataset auctions` pulls them."
+        )
+        found.append(note("auctions_not_held", str(past[0].year), detail))
     if len(totals) > len(LOCALITIES):
         found += _responses(auctions, totals)
+    found += project.factor_notes(question.project) if question.project else []
+    found += _of_the_line(question, auctions)
     found += _of_bounds(auctions, localities)
-    found += project.left_out(question.project) if question.project else []
+    found += question.project.notes if question.project else []
     found += [each for auction in auctions for curve in auction.behind.values() for each in curve.warnings]
     if any(a.period.season == "winter" and a.period.year >= _FORMULA_IN_DOUBT_FROM and a.start for a in auctions):
         detail = (

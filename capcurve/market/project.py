@@ -97,15 +97,13 @@ def revenue(project: Project, localities: pd.DataFrame, changes: pd.DataFrame, i
     return pd.DataFrame(rows)
 
 
-def left_out(project: Project) -> list[Note]:
-    detail = "The project's revenue leaves out regulation, nodal prices, degradation and state incentives."
-    found = [*project.notes, note("left_out", "plant", detail)]
-    if project.plant.kind != "battery" and not project.factors:
-        found.append(note("assumed_factor", "plant", "The turbine's accreditation factor is taken as 1."))
-    elif not project.factors:
-        detail = (
-            "The project's accreditation factor stays at the last one known, though storage's falls as more is built. "
-            "--plant-factor gives a path."
-        )
-        found.append(note("level_factor", "plant", detail))
-    return found
+def factor_notes(project: Project) -> list[Note]:
+    if project.factors:
+        return []
+    if project.plant.kind != "battery":
+        return [note("assumed_factor", "plant", "The turbine's accreditation factor is taken as 1.")]
+    detail = (
+        "The project's accreditation factor stays at the last one known, though storage's falls as more is built. "
+        "--plant-factor gives a path."
+    )
+    return [note("level_factor", "plant", detail)]

@@ -204,6 +204,9 @@ class Resolver:
         def own(each: CapabilityYear, place: str) -> Figure | None:
             key = (str(each), place, name, "year")
             known, estimate = self.figures.get(key), self._estimates[self.with_line].get(key)
+            if not known and (known := self._figures[not self.with_line].get(key)):
+                problem = f"The accreditation factor of {name} is not known for this case of Champlain Hudson."
+                known = known.standing_in(StandIn("other_years_figure", problem, place, "the other case's"))
             if estimate is None:
                 return known
             instead = f"{estimate.value:.4f} of {each}" + (f", not the posted {known.value:.4f}" if known else "")

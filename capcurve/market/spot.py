@@ -78,7 +78,7 @@ def run_spot(question: Question, store: Store | None) -> SpotResult:
         assumptions=_assumptions(question, auctions, curves, bool(cases)),
         rests_on_estimate=estimated,
         substitutions=substitutions(stand_ins),
-        warnings=[*doubts, *cautions.of_spot(question, store, auctions, localities, totals, estimated)],
+        warnings=[*doubts, *cautions.of_spot(question, known, auctions, localities, totals, estimated)],
     )
 
 
@@ -228,6 +228,9 @@ def _assumptions(question: Question, auctions: Sequence[SeasonAuction], curves: 
         kind = plant.change.resource_class
         what = f"{kind[8:-1]}-hour battery" if kind else "turbine"
         found["Plant"] = f"A {plant.plant.rated_mw:g} MW {what} in zone {plant.zone}, from {since}"
+        found["Left out"] = (
+            "The project's revenue leaves out regulation, nodal prices, degradation and state incentives."
+        )
     for name, case in assumptions().cases.items() if cases else ():
         found[f"{name.title()} case"] = f"Beside the base: {case} (assumed)"
     return found

@@ -187,11 +187,12 @@ def carried(
 
 
 def expected_prices(curves: Curves, month: str) -> Prices | None:
-    """What the auctions before a month implied for it. None if they implied nothing."""
+    """What the auctions of the year before a month implied for it. None if they implied nothing."""
     day, then = parse_month(month), replace(curves, known=curves.known.before(month))
     period = Period(CapabilityYear.containing(day), season_of(day), has_line(month))
     with suppress(InputError):
-        if start := last_auction(then, period.year, period.season):
+        start = last_auction(then, period.year, period.season)
+        if start and start.month >= str(pd.Period(month) - 12):
             own, _ = spot_curves(then, period)
             return taker_prices(own, carried(then.known, start, period, own)[0])
     return None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from capcurve.model.calendar import SEASON_MONTHS
 from capcurve.model.places import LOCALITIES
-from capcurve.report.text import bullets, paragraph, sections, table
+from capcurve.report.text import caveats, paragraph, sections, table
 from capcurve.results import Note
 
 Table = tuple[list[str], list[list[str]]]
@@ -63,6 +63,9 @@ def _table(rows: pd.DataFrame, keys: dict[str, str], columns: dict[str, str]) ->
 
 
 def prices(rows: pd.DataFrame) -> Table:
+    """A mean over both seasons stands once, in summer's row."""
+    of_year = rows.filter(regex="^(year|may_to_february)_spot")
+    rows = rows.assign(**of_year.where(rows["season"] == "summer"))
     return _table(rows, {"Year": "capability_year", "Season": "season"}, _PRICES)
 
 
@@ -90,7 +93,7 @@ def legend(rows: pd.DataFrame) -> list[str]:
         "A blank is unknown. Reference points in UCAP are worked out: the ICAP price, divided by UCAP per ICAP.": True,
         "NYISO's figures are reported at second hand"
         + (f", but for those imported for {imported}." if imported else "."): True,
-        "A year's spot price, or that of May to February, is one mean over both seasons.": True,
+        "A year's spot price, or that of May to February, is one mean over both seasons, shown in summer's row.": True,
         "* A season's spot price: the mean of fewer than six months.": (rows["spot_months"] < SEASON_MONTHS).any(),
         "* UCAP per ICAP: one less the fleet's derate, which is assumed to be the rule before May 2024.": (
             rows["ucap_per_icap_basis"] == "fleet_derate"
@@ -100,13 +103,49 @@ def legend(rows: pd.DataFrame) -> list[str]:
     return [line for line, applies in lines.items() if applies]
 
 
-def text(rows: pd.DataFrame, warnings: Sequence[Note]) -> str:
+def opening(rows: pd.DataFrame) -> str:
+    """One locality's summer reference point, first and last, and how the latest of ours compares."""
+    summer = rows[rows["season"] == "summer"].set_index("capability_year")
+    posted, ours = (summer[f"{who}_reference_point_icap_usd_per_kw_month"].dropna() for who in ("posted", "our"))
+    sentences = []
+    if len(posted):
+        was = f", from ${posted.iloc[0]:.2f} in {posted.index[0]}" if len(posted) > 1 else ""
+        sentences.append(
+            f"NYISO's summer reference point is ${posted.iloc[-1]:.2f} per kW-month of ICAP in {posted.index[-1]}{was}."
+        )
+    if len(ours):
+        year, basis = ours.index[-1], summer["basis"][ours.index[-1]]
+        beside = f", against NYISO's ${posted[year]:.2f}" if year in posted and basis != "synthetic" else ""
+        sentences.append(f"Ours for {year} is ${ours.iloc[-1]:.2f} ({basis}){beside}.")
+    return " ".join(sentences)
+
+
+def _side_by_side(rows: pd.DataFrame) -> Table:
+    """Each locality's reference point, spot price and margin."""
+    shown = {
+        "reference": "posted_reference_point_icap_usd_per_kw_month",
+        "spot": "spot_price_ucap_usd_per_kw_month",
+        "margin": "margin_over_requirement",
+    }
+    places, lines = by_locality(rows), []
+    for key, season in rows.groupby(["capability_year", "season"]):
+        own = season.set_index("locality").reindex(list(places))
+        if any(cells := [_cell(row, column) for _, row in own.iterrows() for column in shown.values()]):
+            lines.append([*key, *cells])
+    return ["Year", "Season", *(f"{name}\n{label}" for name in places for label in shown)], lines
+
+
+def text(rows: pd.DataFrame, warnings: Sequence[Note], details: bool = False) -> str:
+    places = by_locality(rows)
     tables = [
         f"{name}: {title}\n{table(*found)}"
-        for name, own in by_locality(rows).items()
+        for name, own in places.items()
         for title, found in ((PRICES_TITLE, prices(own)), (PARTS_TITLE, parts(own)))
         if found[1]
     ]
+    if len(places) > 1 and not details:
+        title = "NYISO's reference points in ICAP and mean spot prices in UCAP, in $/kW-month. --details has more."
+        tables = [f"{title}\n{table(*_side_by_side(rows))}"]
     hints = {
         "No curves of our own are held: `capcurve update YEAR` computes them.": rows["set_id"].notna(),
         "No auctions are held but the package's: `capcurve backfill --dataset auctions` adds them.": rows[
@@ -114,4 +153,10 @@ def text(rows: pd.DataFrame, warnings: Sequence[Note]) -> str:
         ].isin(["imported", "imported and reported"]),
     }
     lines = [*legend(rows), *(hint for hint, held in hints.items() if not held.any())]
-    return sections(bullets("Warnings", (each.detail for each in warnings)), *tables, "\n".join(map(paragraph, lines)))
+    lead = "\n".join(paragraph(f"{name}: {opening(own)}") for name, own in places.items() if opening(own))
+    return sections(
+        lead,
+        *tables,
+        "\n".join(map(paragraph, lines)),
+        caveats([each.detail for each in warnings], details, "Warnings"),
+    )

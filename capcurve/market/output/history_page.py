@@ -25,7 +25,7 @@ def page(rows: pd.DataFrame, spot_prices: pd.DataFrame, warnings: Sequence[Note]
     places = [
         {
             "name": name,
-            "opening": _opening(own),
+            "opening": history.opening(own),
             "figures": [
                 chart
                 for chart in (
@@ -48,23 +48,6 @@ def page(rows: pd.DataFrame, spot_prices: pd.DataFrame, warnings: Sequence[Note]
         warnings=[each.detail for each in warnings],
         legend=history.legend(rows),
     )
-
-
-def _opening(rows: pd.DataFrame) -> str:
-    """NYISO's summer reference point, first and last, and how the latest of ours compares."""
-    summer = rows[rows["season"] == "summer"].set_index("capability_year")
-    posted, ours = (summer[f"{who}_{_POINT.format('icap')}"].dropna() for who in ("posted", "our"))
-    sentences = []
-    if len(posted):
-        was = f", from ${posted.iloc[0]:.2f} in {posted.index[0]}" if len(posted) > 1 else ""
-        sentences.append(
-            f"NYISO's summer reference point is ${posted.iloc[-1]:.2f} per kW-month of ICAP in {posted.index[-1]}{was}."
-        )
-    if len(ours):
-        year, basis = ours.index[-1], summer["basis"][ours.index[-1]]
-        beside = f", against NYISO's ${posted[year]:.2f}" if year in posted and basis != "synthetic" else ""
-        sentences.append(f"Ours for {year} is ${ours.iloc[-1]:.2f} ({basis}){beside}.")
-    return " ".join(sentences)
 
 
 def _plain(values: pd.Series) -> list[float | None]:

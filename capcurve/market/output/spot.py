@@ -30,11 +30,14 @@ def text(result: SpotResult, details: bool) -> str:
     if details:
         tables += [cases_table(result), *_quantities(result), _real_months(result.auctions)]
     basis = [result.condition, f"Supply: {result.supply}.", f"Curves for {result.curves}."]
+    basis.append(result.assumptions.get("Left out", ""))
     return sections(
         paragraph(headline(result)),
         *(table(*each) for each in tables if each[1]),
         paragraph(" ".join(filter(None, basis))),
-        bullets("Assumed", (f"{name}: {value}." for name, value in result.assumptions.items())) if details else "",
+        bullets("Assumed", (f"{name}: {value.rstrip('.')}." for name, value in result.assumptions.items()))
+        if details
+        else "",
         caveats(cautions(result), details),
     )
 
@@ -127,10 +130,8 @@ def prices_table(result: SpotResult) -> Table:
     if len(result.year):
         totals = result.year.set_index("locality")
         lines += _with_variants(totals, "A year at these prices, $/kW-year", "revenue_usd_per_kw_year")
-        ours = totals.get("before_revenue_usd_per_kw_year", totals["revenue_usd_per_kw_year"])
-        if (totals["as_cleared_usd_per_kw_year"] - ours).abs().max() > 0.1:
-            words = "with each month that has cleared" + ", unchanged" * ("before_cost_usd" in totals)
-            lines.append([f"  {words}", *_cells(totals["as_cleared_usd_per_kw_year"])])
+        if (totals["as_cleared_usd_per_kw_year"] - totals["revenue_usd_per_kw_year"]).abs().max() > 0.1:
+            lines.append(["  with each month that has cleared", *_cells(totals["as_cleared_usd_per_kw_year"])])
     return ["$/kW-month of UCAP", *LOCALITIES], lines
 
 
