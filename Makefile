@@ -49,25 +49,10 @@ real-forecast: real-data
 real-pricing: env
 	$(BIN)/python benchmarks/new_york.py "$(DATA)" "$(STORE)"
 
-# The model beside NYISO's published figures; docs/verification.md holds the output.
+# These two write docs/evidence.md. The second is of speed, so run it on a quiet machine.
 compare: real-data
-	@$(BIN)/python benchmarks/posted_net_eas.py "$(DATA)" "$(STORE)"
-	@$(BIN)/python benchmarks/reserve_stand_in.py "$(DATA)"
-	@$(BIN)/python benchmarks/real_time_gain.py "$(DATA)" "$(STORE)"
-	@$(BIN)/python benchmarks/battery_parameters.py "$(DATA)"
-	@$(BIN)/python benchmarks/june_2016.py "$(DATA)" "$(STORE)"
-	@$(BIN)/python benchmarks/forecast_backtest.py "$(DATA)" "$(STORE)"
-	@$(BIN)/python benchmarks/loe_af_estimate.py "$(STORE)"
-	@$(BIN)/python benchmarks/new_york_factors.py "$(DATA)"
+	$(BIN)/python benchmarks/evidence.py "$(DATA)" "$(STORE)" compare
 
-# Speed beside its peers; docs/performance.md holds the output. Run it on a quiet machine.
 bench: env
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
-	@$(BIN)/python benchmarks/speed_ingestion.py "$(DATA)"
-	@$(BIN)/python benchmarks/speed_store.py
-	@$(BIN)/python benchmarks/speed_dispatch.py "$(DATA)"
-	@$(BIN)/python benchmarks/speed_commands.py
-	@$(BIN)/python benchmarks/speed_years.py "$(DATA)"
-	@$(BIN)/python benchmarks/speed_reliability.py "$(DATA)"
-	@$(BIN)/python benchmarks/speed_sampling.py "$(DATA)"
-	@$(BIN)/python benchmarks/speed_scale.py "$(DATA)"
+	$(BIN)/python benchmarks/evidence.py "$(DATA)" "$(STORE)" bench

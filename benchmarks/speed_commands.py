@@ -113,6 +113,13 @@ def light_rows(stores: Stores) -> Iterator[Row]:
         if expected not in ours.answer.output:
             sys.exit(f"{command[0]} did not print {expected}:\n{ours.answer.output}")
         yield Row(f"`{command[0]}`", "Importing pandas and DuckDB", ours.seconds, theirs.seconds, at_most=2)
+    pairs: list[tuple[str, tuple[object, ...], str, tuple[object, ...]]] = [
+        ("`spot` of ten years", ("spot", "--year", "2027/28..2036/37"), "Of one", ("spot", "--year", "2027/28")),
+        ("`brief`, with no preview to run", ("brief", *store), "`show`", ("show", *store)),
+    ]
+    for work, one, beside, other in pairs:
+        ours, theirs = in_turn(partial(run_process, CAPCURVE, *one), partial(run_process, CAPCURVE, *other), runs=5)
+        yield Row(work, beside, ours.seconds, theirs.seconds, at_most=3)
 
 
 def install_earlier_release(folder: Path) -> Path:
@@ -212,7 +219,7 @@ def main(folder: Path, parts: list[str]) -> None:
         rows += light_rows(stores)
     if "update" in parts:
         site = install_earlier_release(folder / "earlier")
-        rows += [update_row(stores, site, TURBINE_YEAR, "turbine"), update_row(stores, site, BATTERY_YEAR, "battery")]
+        rows += [update_row(stores, site, TURBINE_YEAR, "turbine"), update_row(stores, site, "2026/27", "battery")]
     if "import" in parts:
         rows.append(import_row(stores))
     if "forecast" in parts:

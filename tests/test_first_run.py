@@ -33,7 +33,7 @@ AUGUST = pd.Timestamp("2026-08-01")
 NO_DATA = {"Results": {"series": [{"seriesID": "WPUID612", "data": []}]}}
 OTHER_PRICES = ("rtlbmp", "realtime", "damasp", "rtasp")
 SOURCES = [
-    *("NYISO's old host", "NYISO's new host", "ICAP Market Report"),
+    *("NYISO's old host", "NYISO's new host", "ICAP Market Report", "Auction results"),
     *("BLS ENU360005052371", "BLS WPUID612", "BLS WPU11790105", "FRED GDPDEF"),
     *(f"NYISO's {name}" for name in OTHER_PRICES),
     *("EIA's gas", "EIA's oil"),
@@ -57,7 +57,7 @@ def test_from_an_empty_store_through_a_proxy_and_tls(site, cli, write, monkeypat
     company = trustme.CA()
     with Site(company.issue_cert("127.0.0.1")) as secure, Proxy(site, secure, credentials="me:pa55") as proxy:
         site.files = {place: data for first in (2023, 2024, 2025) for place, data in mock.nyiso_files(first)}
-        secure.files = mock.agency_files() | mock.icap_reports()
+        secure.files = mock.agency_files() | mock.icap_reports() | mock.auction_site(secure, "2026-10")
         for place in [place for place in site.files if re.search("20260801(damlbmp|realtime)", place)]:
             secure.files |= mock.on_the_new_host(place, site.files[place])
         del site.files["csv/realtime/20260801realtime_zone_csv.zip"]
@@ -181,7 +181,7 @@ def small_files():
 def sources(site, small_files, monkeypatch):
     """The server's check is left to the test with Prefect."""
     monkeypatch.setattr("capcurve.api.doctor.describe_server", lambda: "It answers.")
-    site.files = dict(small_files)
+    site.files = small_files | mock.auction_site(site, "2026-10")
     return site
 
 

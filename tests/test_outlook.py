@@ -94,7 +94,7 @@ def made_up(tmp_path):
     """Three years of postings with no gap between ICAP and UCAP, and peaks that grow 1% of the first each year."""
     years, store = ["2027/28", "2028/29", "2029/30"], tmp_path / "store"
     keys = pd.DataFrame([(y, n) for y in years for n in LOCALITIES], columns=["capability_year", "locality"])
-    point = keys["locality"].map({"NYCA": 6.0, "G-J": 6.0, "NYC": 18.0, "LI": 8.0})
+    point = keys["locality"].map({"NYCA": 4.0, "G-J": 4.0, "NYC": 18.0, "LI": 8.0})
     prices = {
         f"{s}_{p}_usd_per_kw_month": point * t
         for s in ("summer", "winter")
@@ -196,7 +196,7 @@ def test_net_eas_reads_the_store_with_its_marks(prices_held, tmp_path, cli):
     assert (len(found.years), found.total_usd) == (3, pytest.approx(1096 * 400 * 125))
     assert any("Reserves are left out" in each for each in found.warnings)
     rows = pd.read_csv(EXAMPLES / "prices.csv")
-    import_frame(tmp_path / "s", "prices", rows, stand_in="Made up", market="day_ahead")
+    import_frame(tmp_path / "s", "prices", rows, stand_in="Made up", options=capcurve.ReadOptions(market="day_ahead"))
     day = str(capcurve.sql("select min(market_date) from lbmp_hourly", store=tmp_path / "s").iloc[0, 0])[:10]
     printed = cli(
         "net-eas", EXAMPLES / "project.toml", "--zone", "J", "--start", day, "--end", day, "--store", tmp_path / "s"

@@ -15,7 +15,7 @@ from capcurve.market.output import brief as report
 from capcurve.market.resolver import CLEARED, PRICE_OF, REQUIREMENT, SPOT, Resolver
 from capcurve.market.supply import expected_prices, month_name
 from capcurve.model.attribution import KnownCurve, split_change
-from capcurve.model.calendar import CapabilityYear, parse_month
+from capcurve.model.calendar import CapabilityYear, Window, parse_month
 from capcurve.model.places import LOCALITIES
 from capcurve.results import Forecast, LocalityParameters
 from capcurve.rules.resets import covered_years
@@ -65,12 +65,12 @@ def _previews(store: Store, month: str) -> list[Forecast]:
 
 
 def preview_is_due(store: Store, month: str) -> bool:
-    """Whether the store has the prices of the month before, and no preview has seen them."""
+    """Whether the store has the window's prices up to the month before, and no preview has seen them all."""
     first = parse_month(month)
-    through = first - timedelta(days=1)
-    is_held = f"{through:%Y-%m}" in store.parts("lbmp_hourly") and next_to_be_posted(first) in covered_years()
-    ends = next_to_be_posted(first).window().end
-    return is_held and all(each.actual_through < min(through, ends) for each in _previews(store, month))
+    year = next_to_be_posted(first)
+    so_far = Window(year.window().start, min(first - timedelta(days=1), year.window().end))
+    is_held = year in covered_years() and set(so_far.month_names()) <= set(store.parts("lbmp_hourly"))
+    return is_held and all(each.actual_through < so_far.end for each in _previews(store, month))
 
 
 def write_brief(store: Store | None, month: str, today: date, problems: Sequence[str] = ()) -> Brief:
