@@ -3,9 +3,10 @@
 Usage: python benchmarks/battery_parameters.py DATA
 
 NYISO's hurdle rate is not known. The four parameters were chosen from a grid on zones F, J and K before September 2021,
-and a coarser grid on the same years placed that one. The score is what real time adds to the day-ahead schedule: the
-mean of that on hourly prices and that on 5-minute ones. "After" is F and J for September 2021 to August 2024 on hourly
-prices, and F, J and K for March 2024 to February 2025 on 5-minute ones.
+and a coarser grid on the same years placed that one. The search is repeated here with today's model and stand-in. The
+score is what real time adds to the day-ahead schedule: the mean of that on hourly prices and that on 5-minute ones.
+"After" is F and J for September 2021 to August 2024 on hourly prices, and F, J and K for March 2024 to February 2025 on
+5-minute ones.
 
 "After" is not wholly out of sample. The form of the rule was drawn up knowing that a battery blind to reserve prices
 loses in the storm of December 2022, and zone F's stand-in for day-ahead reserves is fitted on 2021 to 2023. A hurdle of

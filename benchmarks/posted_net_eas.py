@@ -9,7 +9,8 @@ figures are in 2016 dollars; ours for those rows are not escalated and have no v
 The anchored estimate is last year's posting plus our modelled change. It can be tested twice, both times in NYC. It
 held for the turbine in 2024/25. It failed for the battery in 2026/27, because the year that entered the window had
 real day-ahead reserve prices, as daily means, and the year that left had a stand-in. capcurve therefore withholds the
-estimate where the two rest on unlike data; the row here is worked out regardless.
+estimate where the two rest on unlike data. The row here is worked out regardless, and on the rebuilt stand-in, so it
+does not show that failure and is no fresh test.
 
 The second table changes one input at a time. Its row with dates is revenue over those dates, not escalated. Yearly gas
 means miss the winter spikes at Transco Zone 6, so the likeliest cause of the turbine's gap cannot be sized.

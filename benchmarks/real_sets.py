@@ -5,12 +5,13 @@ Usage: python benchmarks/real_sets.py STORE [YEAR ...]
 Each year is published by `update`, with the scenario `data/examples/real-YEAR.toml`. Net EAS is in $/kW-year and the
 reference point in $/kW-month; in brackets is how far ours lies above or below NYISO's. Nothing was tuned to a posting.
 But two of the battery's revenues, voltage support and reserve sold while charging, were added knowing which way the
-gap ran, so these rows are no blind test.
+gap ran, and the stand-in for day-ahead reserves was rebuilt with the gap known too. So these rows are no blind test.
 
 Energy prices and real-time reserve prices are real, though a model transcribed some of those hours. Day-ahead reserve
 prices are [a stand-in](#the-stand-in-for-day-ahead-reserve-prices). The battery has no LOE-AFs, and the turbine of
 2020/21 buys Henry Hub gas. From 2025/26 the winter-to-summer ratio is solved from the postings and gross CONE is
-NYISO's, so the reference point tests little beyond net EAS.
+NYISO's, so the reference point tests little beyond net EAS. Most hours lack 5-minute prices. A small gap may be errors
+that cancel: the next section sizes what is missing.
 """
 
 from __future__ import annotations

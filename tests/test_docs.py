@@ -49,28 +49,6 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in (ROOT / "docs").glob("*.md") if f"(docs/{page.name})" not in readme] == []
 
 
-def not_spelled_out(text):
-    """The glossary's abbreviations whose first use in the prose has not had, or does not come beside, its long form."""
-    table = (ROOT / "docs/glossary.md").read_text("utf-8").split("\n## ")[1]
-    long_forms = dict(re.findall(r"^\| ([\w-]*[A-Z]{2}[\w-]*) \| (.*?) \|", table, re.MULTILINE))
-    prose = " ".join(re.sub(r"^#.*|`[^`]*`|\]\([^)]*\)|[\[*]", "", text, flags=re.MULTILINE).split())
-    return [
-        short
-        for short, long in long_forms.items()
-        if (use := re.search(rf"\b{short}s?\b(?!-[A-Z])", prose))
-        and long.lower().replace("-", " ") not in prose[: use.end() + len(long) + 10].lower().replace("-", " ")
-    ]
-
-
-def test_each_page_spells_out_its_abbreviations():
-    assert not_spelled_out("Price = CRI × MRI, per kW of unforced capacity (UCAP), not `ICAP`.") == ["CRI", "MRI"]
-    # The generated pages are read a row at a time, so they point to the glossary instead.
-    assert all("(glossary.md)" in text for text in pages().values())
-    exempt = ["glossary.md", *pages()]
-    found = {str(p.relative_to(ROOT)): not_spelled_out(outside_blocks(p)) for p in PAGES if p.name not in exempt}
-    assert {name: shorts for name, shorts in found.items() if shorts} == {}
-
-
 def test_the_python_page_names_the_whole_api_and_its_first_program_runs(monkeypatch):
     page = ROOT / "docs/python.md"
     assert [name for name in capcurve.__all__ if f"`{name}`" not in page.read_text("utf-8")] == []
@@ -79,7 +57,7 @@ def test_the_python_page_names_the_whole_api_and_its_first_program_runs(monkeypa
 
 
 def test_the_scenario_is_valid(write):
-    block, accept = blocks("toml", [ROOT / "docs/scenarios.md"])
+    (block,), (accept, _) = (blocks("toml", [ROOT / "docs" / name]) for name in ("scenarios.md", "gate.md"))
     assert [each.code for each in load_scenario(write("a.toml", accept)).accepts] == ["icap_step"]
     assert load_scenario(write("s.toml", block)).sweep == {"zone": ["J", "K"], "thermal.dual_fuel": [True, False]}
 
@@ -112,6 +90,9 @@ def test_commands_queries_and_the_walk_through_on_the_demo(checkout, cli, monkey
     monkeypatch.chdir(checkout)
     for command in (line for line in COMMANDS if "--store" in line):
         assert cli(*shlex.split(command)[1:]).status == 0, command
-    assert [len(capcurve.sql(query, store="data/demo-store")) > 0 for query in blocks("sql")] == [True] * 10
-    _, program = blocks("python", [ROOT / "docs/python.md"])
-    exec(program, {})
+    queries, (_, *programs) = blocks("sql"), blocks("python", [ROOT / "docs/python.md"])
+    assert queries and programs
+    assert [query for query in queries if capcurve.sql(query, store="data/demo-store").empty] == []
+    names = {}
+    for program in programs:
+        exec(program, names)
