@@ -295,7 +295,7 @@ class AnchoredEstimate(Estimate):
 
 
 class ForecastYear(_Record):
-    """`actual_share` is the share of the window's days that had actual prices. Only a preview has `anchored`."""
+    """`actual_share` is the share of the window's days that had actual prices. Only a preview has the last three."""
 
     id: str
     capability_year: str
@@ -304,6 +304,9 @@ class ForecastYear(_Record):
     actual_share: float
     localities: dict[str, Estimate]
     anchored: dict[str, AnchoredEstimate]
+    # By locality: the reference points per kW of UCAP, by season; and NYISO's last posting that was out on the day.
+    reference_points_ucap_usd_per_kw_month: dict[str, dict[Season, float]] = Field(default_factory=dict)
+    last_postings: dict[str, Posting] = Field(default_factory=dict)
 
 
 class Forecast(_Result):

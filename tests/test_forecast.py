@@ -176,6 +176,17 @@ def test_what_is_missing_or_stale_is_named(small_store):
     assert lacking == {"load_hourly", "gas_futures", "peak_load_forecasts", "cost_indices"}
 
 
+def test_a_preview_does_without_peaks_and_a_survey_but_a_turbine_needs_futures(small_store):
+    import_frame(small_store, "load", forecast_tables()["load"].drop(index=12_000))
+    known = gather(open_store(small_store), PreviewRequest("2020/21", date(2019, 3, 1), None, "NYC", 11, 1))
+    assert {table for table, _ in gaps_in(known)} == {"gas_futures"}
+    assert known.inflation == 0.025 and known.drivers["NYC"].days.start == date(2016, 9, 1)
+    # By hand: past peaks are 12,000 MW, and the history's middle is in 2017/18. Before 2020 the state's peak goes
+    # back at its slope there, from 32,296 MW at 37 a year (reported).
+    peaks = known.drivers["NYC"].peaks_mw
+    assert peaks["summer", 2019] == pytest.approx(12_000 * (32_296 - 37) / (32_296 - 3 * 37))
+
+
 def test_a_gap_shortens_the_history_with_a_warning(store, small_store_template):
     shutil.copytree(small_store_template, other := store.parent / "other")
     import_frame(other, "load", forecast_tables()["load"].drop(index=2000), "holed")
@@ -227,6 +238,8 @@ def test_estimated_factors_are_labelled_and_count_as_a_substitution(store, cli, 
     provenance, results = computed(open_store(store), Request("2020/21", forecast_scenario(PLAIN), "NYC"))
     assert (results["NYC"].tables["loe_factors"]["factor"] > 1).all()
     assert "loe_af_table" in [each.subject for each in provenance.substitutions]
+    printed = cli(*arguments, "--supply-ratio", "NYC=1.06")
+    assert printed.out.startswith("The estimated level-of-excess adjustment factors average 1.") and not printed.err
     assert {row["basis"] for row in cli(*arguments, "--json").json} == {"estimate"}
     assert "too far" in cli(*arguments, "--supply-ratio", "NYC=106").err
     assert "Give either" in cli("loe-af").err

@@ -13,6 +13,7 @@ from support import import_frame, import_frames, small_tables
 import capcurve
 from capcurve.forecast.gather import gather
 from capcurve.forecast.request import PreviewRequest
+from capcurve.market.resolver import Resolver
 from capcurve.store.opening import open_store
 from capcurve.update.request import Request
 
@@ -164,6 +165,42 @@ def test_a_forecast_passes_the_gate_and_is_stored_apart_with_a_public_copy(store
     whole, public = words(False), words(True)
     for secret in ("Cheap", "Leaves", "secret-list", "10700.0,"):
         assert secret in whole and secret not in public.replace(plotly_script(), "")
+
+
+def test_a_preview_needs_only_what_backfill_pulls(tmp_path, cli, flat_prices_pass):
+    store, tables = tmp_path / "store", small_tables("2023-09-01", "2026-03-01")
+    gas = tables["fuel"].query("fuel == 'gas'")
+    indices = tables["indices"].replace("WPU1197", "WPU11790105")
+    hours = tables["prices"].query("market == 'day_ahead'")[["interval_start", "zone"]]
+    pulled = tables | {
+        "load": hours.assign(load_mw=9000.0),
+        "fuel": gas.assign(hub="Henry Hub", price_usd_per_mmbtu=np.where(gas["date"] < "2026-02-05", 3.0, 4.0)),
+        "indices": indices,
+    }
+    import_frames(store, {kind: pulled[kind] for kind in ("prices", "reserves", "load", "fuel", "icap", "indices")})
+    request = PreviewRequest("2027/28", date(2026, 3, 1), None, "NYC", 11, 1)
+    # By hand: 24 of February's 28 days are at $4.
+    assert gather(open_store(store), request).drivers["NYC"].monthly_gas_usd_per_mmbtu.tolist() == [4.0] * 6
+
+    stored = capcurve.preview(as_of="2026-03-01", store=store, **SMALL)
+    found, (year,) = stored.result, stored.result.years
+    assert {"no_futures", "no_peak_forecast", "no_survey"} <= {each.code for each in found.substitutions}
+    point = year.localities["NYC"].summer.reference_point_usd_per_kw_month
+    # The last known: a derate of 2.5%, and 2026/27's factor for two hours of storage in NYC (reported).
+    factor = Resolver(None).factor(request.year, "NYC", "storage_2h").value
+    assert year.reference_points_ucap_usd_per_kw_month["NYC"]["summer"] == pytest.approx(point / 0.975 / factor)
+    page = (stored.folder / "report.html").read_text("utf-8")
+    assert "NYISO posted for 2026/27" in page and f"<td>{point / 0.975 / factor:.2f}</td>" in page
+
+    shown = cli("show", "preview", "--store", store).out
+    assert shown.startswith(f"As of 2026-03-01, the summer reference point of 2027/28 is estimated at ${point:.2f}")
+    assert capcurve.show(found.id[:6], store=store).parameters.localities == year.localities
+    posted = year.last_postings["NYC"].summer_reference_point_usd_per_kw_month
+    change = capcurve.diff("posted:2026/27", "preview:2027/28", store=store).prices["change"][0]
+    assert change == pytest.approx(point - posted)
+    tree = cli("explain", found.id, "NYC", "--store", store)
+    assert "median path" in tree.out and "never official" in tree.err and "as stored" not in tree.err
+    assert "Run `capcurve preview 2028/29`" in cli("show", "preview:2028/29", "--store", store).err
 
 
 def plotly_script():

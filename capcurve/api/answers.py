@@ -5,6 +5,7 @@ from __future__ import annotations
 from capcurve.api.common import warn
 from capcurve.config import PathLike
 from capcurve.errors import InputError
+from capcurve.forecast.stored import PreviewDerivation, stored_preview
 from capcurve.model.calendar import SEASONS
 from capcurve.model.places import parse_locality
 from capcurve.report import explanation
@@ -23,13 +24,15 @@ def explain(
     if season not in (None, *SEASONS):
         raise InputError(f"'{season}' is not a season. Use summer or winter.")
     opened, name = open_store(store_path(store)), parse_locality(locality)
-    parameters = (published := opened.find(year_or_id)).parameters
+    preview = stored_preview(opened, year_or_id)
+    parameters = (published := preview or opened.find(year_or_id)).parameters
     if name not in parameters.localities:
         raise InputError(f"Set {parameters.id} has no {name}. It has: {', '.join(parameters.localities)}.")
     if parameters.basis != "complete":
         warn([f"Set {parameters.id} is {parameters.basis}; `capcurve show {parameters.id}` lists what it rests on."])
-    content = SetContent(parameters, opened.plan(parameters.id), opened.result_tables(parameters.id, _EXPLAINED_BY))
-    derivation = Derivation(content, name)
+    tables = opened.result_tables(parameters.id, _EXPLAINED_BY)
+    plan = preview.plan if preview else opened.plan(parameters.id)
+    derivation = (PreviewDerivation if preview else Derivation)(SetContent(parameters, plan, tables), name)
     warn(filter(None, [parameters.localities[name].caution]))
     warn(notice.detail for notice in published.notices)
     warn(
@@ -41,12 +44,15 @@ def explain(
 
 
 def diff(a: PathLike, b: PathLike, *, store: PathLike | None = None) -> Difference:
-    """What changed from `a` to `b`. Each is a year, a set's id, or a scenario file that has been run.
+    """What changed from `a` to `b`. Each is a year, an id, `preview`, or a scenario file that has been run.
 
     `posted` is NYISO's posting for the other one's year, and `posted:2024/25` that for any year.
     """
     only_postings = all(str(each).startswith(POSTED) for each in (a, b))
     opened = open_store(store_path(store), missing_ok=only_postings)
-    found, notes = difference(*named_sides(opened, str(a), str(b)))
+    previews = [stored_preview(opened, each) for each in (a, b)]
+    warn(notice.detail for each in previews if each for notice in each.notices)
+    sides = (preview.parameters if preview else str(name) for preview, name in zip(previews, (a, b), strict=True))
+    found, notes = difference(*named_sides(opened, *sides))
     warn(notes)
     return found

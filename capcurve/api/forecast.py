@@ -112,6 +112,19 @@ def estimate_loe_af(
     `supply_ratios` has, by locality, the window's summer ICAP over the requirement. By default it comes from the
     store's available ICAP. The default `year` is the latest whose window the store's load covers.
     """
+    factors, notes = factors_with_notes(year, supply_ratios, scenario, localities, store)
+    warn(notes)
+    return factors
+
+
+def factors_with_notes(
+    year: str | None,
+    supply_ratios: Mapping[str, float] | None,
+    scenario: PathLike | None,
+    localities: str | Sequence[str] | None,
+    store: PathLike | None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """`estimate_loe_af`, with what could change the factors, the weightiest first."""
     from capcurve.forecast.factors import estimate_factors
 
     opened = open_store(store_path(store))
@@ -122,5 +135,7 @@ def estimate_loe_af(
     if unasked := ratios.keys() - set(request.localities):
         raise InputError(f"A supply ratio is given for {min(unasked)}, which is not among the localities. Add it.")
     factors, notes = estimate_factors(opened, request, ratios)
-    warn([*notes, f"These are estimates from a price model fitted on {request.window}, not from simulations."])
-    return factors
+    return factors, [
+        f"These are estimates from a price model fitted on {request.window}, not from simulations.",
+        *notes,
+    ]

@@ -11,6 +11,7 @@ import pandas as pd
 from capcurve.api.common import as_date, warn
 from capcurve.config import PathLike
 from capcurve.errors import InputError
+from capcurve.forecast.stored import stored_preview
 from capcurve.model.calendar import CapabilityYear
 from capcurve.store.opening import open_store, store_path
 from capcurve.store.reader import PublishedSet
@@ -25,7 +26,7 @@ def show(year_or_id: str | None = None, *, on: date | str | None = None, store: 
     opened, day = open_store(store_path(store)), as_date(on, "The day")
     if day and year_or_id and CapabilityYear.parse(year_or_id) != CapabilityYear.containing(day):
         raise InputError(f"{day} is not in {year_or_id}. Give the day alone.")
-    found = opened.in_effect(day) if day else opened.find(year_or_id)
+    found = opened.in_effect(day) if day else stored_preview(opened, year_or_id) or opened.find(year_or_id)
     warn(notice.detail for notice in found.notices)
     return found
 

@@ -14,9 +14,9 @@ from capcurve.cli.output import emit
 from capcurve.cli.runs import Scheduler
 from capcurve.report.text import sections
 
-SetName = Annotated[str, typer.Argument(help="A year for its official set, or a set's id.")]
+SetName = Annotated[str, typer.Argument(help="A year for its official set, an id, or preview for the latest.")]
 Compared = Annotated[
-    str, typer.Argument(help="A year, a set's id, a scenario file that has been run, posted, or posted:YEAR.")
+    str, typer.Argument(help="A year, an id, preview, a scenario file that has been run, posted, or posted:YEAR.")
 ]
 
 

@@ -8,6 +8,7 @@ import typer
 
 import capcurve
 from capcurve.cli import options as o
+from capcurve.cli.forecast import print_factors
 from capcurve.cli.output import emit
 from capcurve.errors import InputError
 
@@ -78,6 +79,7 @@ def loe_af(
     drop_filler: o.DropFiller = False,
     sheet: o.Sheet = None,
     labels: o.Labels = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Compute level-of-excess adjustment factors from two simulations, or estimate them."""
@@ -85,11 +87,9 @@ def loe_af(
 
     if estimate and not (at_criterion or as_found):
         ratios = {name: _ratio(text) for name, text in o.pairs(supply_ratio, "--supply-ratio").items()}
-        where = o.store_of(context, store)
-        factors = capcurve.estimate_loe_af(
-            year, supply_ratios=ratios, scenario=scenario, localities=localities, store=where
-        )
-    elif at_criterion and as_found and not (estimate or year or supply_ratio or scenario or localities):
+        print_factors(context, year, ratios, scenario, localities, o.store_of(context, store))
+        return
+    if at_criterion and as_found and not (estimate or year or supply_ratio or scenario or localities):
         factors = capcurve.loe_af(at_criterion, as_found, options=o.read_options(context))
     else:
         raise InputError("Give either --at-criterion and --as-found, or --estimate and its options.")

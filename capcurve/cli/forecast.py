@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,10 +10,11 @@ import capcurve
 from capcurve.cli import options as o
 from capcurve.cli.lookups import short_path
 from capcurve.cli.output import emit
-from capcurve.report.text import sections
 
 if TYPE_CHECKING:
-    from capcurve.api.forecast import StoredForecast
+    from pathlib import Path
+
+    from capcurve.results import Forecast
 
 Paths = Annotated[int, typer.Option(help="Price paths. More give a steadier range, and take longer.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same paths.")]
@@ -28,6 +29,7 @@ def forecast(
     paths: Paths = 101,
     seed: Seed = 1,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Forecast the curves, spot prices and tests of a mitigation study period."""
@@ -35,7 +37,7 @@ def forecast(
     found = capcurve.forecast(
         class_year, cutoff, scenario=scenario, localities=localities, paths=paths, seed=seed, store=where
     )
-    _print(context, found)
+    print_forecast(context, found.result, found.folder, details)
 
 
 def preview(
@@ -47,6 +49,7 @@ def preview(
     paths: Paths = 101,
     seed: Seed = 1,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Estimate an annual update before its window is over."""
@@ -54,17 +57,27 @@ def preview(
     found = capcurve.preview(
         year, as_of=as_of, scenario=scenario, localities=localities, paths=paths, seed=seed, store=where
     )
-    _print(context, found)
+    print_forecast(context, found.result, found.folder, details)
 
 
-def _print(context: typer.Context, found: StoredForecast) -> None:
+def print_forecast(context: typer.Context, found: Forecast, folder: Path, details: bool) -> None:
     from capcurve.report.forecast import as_text
 
-    store = f"--store {short_path(found.store)}"
-    where = [
-        "Where to look next",
-        f"  {short_path(found.folder / 'report.html')}",
-        f"  capcurve export {found.result.id} public-copy --public {store}",
-        f'  capcurve sql "select * from forecast_curves" {store}',
-    ]
-    emit(context, found.result, lambda: sections(as_text(found.result), "\n".join(where)))
+    emit(context, found, lambda: f"{as_text(found, details)}\nReport: {short_path(folder / 'report.html')}")
+
+
+def print_factors(context: typer.Context, *asked: Any) -> None:
+    """For `loe-af --estimate`. Beside CSV or JSON, its notes go to standard error."""
+    from capcurve.api.common import warn
+    from capcurve.api.forecast import factors_with_notes
+    from capcurve.report import terminal
+    from capcurve.report.forecast import factors_as_text
+
+    (factors, notes), flags = factors_with_notes(*asked), context.params
+    if flags["csv"] or flags["as_json"] or context.find_root().params.get("as_json"):
+        warn(notes)
+    emit(
+        context,
+        factors,
+        lambda: terminal.csv(factors) if flags["csv"] else factors_as_text(factors, notes, flags["details"]),
+    )

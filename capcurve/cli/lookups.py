@@ -22,10 +22,15 @@ def short_path(path: Path) -> str:
 
 
 def print_set(context: typer.Context, published: PublishedSet, *, next_steps: bool = False) -> None:
+    from capcurve.cli.forecast import print_forecast
+    from capcurve.forecast.stored import StoredPreview
     from capcurve.market.postings import postings_of
     from capcurve.report import terminal
     from capcurve.store.opening import open_store
 
+    if isinstance(published, StoredPreview):
+        print_forecast(context, published.forecast, published.folder, context.params.get("details", True))
+        return
     opened = open_store(published.store)
     store = f"--store {short_path(published.store)}"
     year = published.parameters.capability_year if published.role == "official" else published.parameters.id
@@ -60,7 +65,7 @@ def _renewal(store: Store, published: PublishedSet) -> list[str]:
 def show(
     context: typer.Context,
     year_or_id: Annotated[
-        str | None, typer.Argument(help="A year for its official set, or a set's id. Default: the latest year.")
+        str | None, typer.Argument(help="A year for its official set, an id, or preview. Default: the latest year.")
     ] = None,
     on: Annotated[str | None, typer.Option(metavar="DATE", help="The set in effect on this day.")] = None,
     store: o.StoreOption = None,

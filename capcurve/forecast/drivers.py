@@ -12,8 +12,10 @@ from capcurve.checks import forecast as expect
 from capcurve.checks.needs import Need
 from capcurve.forecast.as_of import AsOf
 from capcurve.forecast.request import EstimateRequest
-from capcurve.model.calendar import CapabilityYear, Window, describe_days
-from capcurve.model.forecast.drivers import monthly_basis
+from capcurve.market.requirements import peak_growth
+from capcurve.market.resolver import Resolver
+from capcurve.model.calendar import CapabilityYear, Window, clock_time, describe_days
+from capcurve.model.forecast.drivers import held_gas, monthly_basis, normal_peaks_mw
 from capcurve.model.forecast.inflation import SURVEY_LAG_MONTHS, last_start_published
 from capcurve.model.fuel import hub_key
 from capcurve.model.places import find_zone
@@ -37,8 +39,13 @@ def monthly_gas(
     ahead: Window,
     max_days_covered: int,
     gaps: Mapping[str, GapPolicy],
+    *,
+    may_hold: bool = False,
 ) -> tuple[pd.Series, Provenance]:
-    """The hub's own futures, or else Henry Hub's plus the past difference between the two in that month."""
+    """The hub's own futures, or else Henry Hub's plus the past difference between the two in that month.
+
+    With neither, and if it `may_hold`, the price stays where it was in the last month.
+    """
     oldest: date = (pd.Timestamp(ahead.start) - pd.Timedelta(days=1 + FUTURES_MAX_AGE_DAYS)).date()
     quotes = store.read("gas_futures")
     quotes = quotes[quotes["trade_date"] >= pd.Timestamp(oldest)]
@@ -46,6 +53,10 @@ def monthly_gas(
     quoted = hub if (keys == hub_key(hub)).any() or not (keys == hub_key(HENRY_HUB)).any() else HENRY_HUB
     quotes = quotes[(keys == hub_key(quoted)) & quotes["delivery_month"].isin(ahead.months())]
     quotes = quotes.sort_values(["trade_date", "hub"]).drop_duplicates("delivery_month", keep="last")
+    if may_hold and quotes.empty:
+        detail = "No recent futures are held, so gas stays at its median price of the last actual month."
+        origin = substituted("no_futures", f"gas_futures, {hub}", detail, about=f"gas at {hub}")
+        return held_gas(past_usd_per_mmbtu, ahead.months()), origin
     origin = drawn_from("gas_futures", quotes)
     prices = quotes.set_index("delivery_month")["price_usd_per_mmbtu"].reindex(ahead.months())
     # A contract expires before its month, so one strip lacks the month or two between the last price and its own day.
@@ -79,24 +90,40 @@ def _expired_months(prices: pd.Series, as_of: date) -> int:
     return count if count <= _MOST_MONTHS_EXPIRED else 0
 
 
-def peaks_mw(store: AsOf, area: str, seasons: pd.MultiIndex) -> tuple[pd.Series, Provenance]:
-    """The latest forecast of each of `seasons`, which are pairs of season and year."""
+def peaks_mw(
+    store: AsOf, area: str, seasons: pd.MultiIndex, past_load_mw: pd.Series | None = None
+) -> tuple[pd.Series, Provenance]:
+    """The latest forecast of each of `seasons`, which are pairs of season and year.
+
+    Given `past_load_mw`, a season without one takes the mean of the past peaks, grown as the state's peak is.
+    """
     rows = store.read("peak_load_forecasts")
     rows = rows[(rows["area"] == area) & pd.MultiIndex.from_frame(rows[["season", "year"]]).isin(seasons)]
     rows = rows.sort_values("known_on").drop_duplicates(["season", "year"], keep="last")
     peaks = rows.set_index(["season", "year"])["peak_mw"].reindex(seasons)
+    origin = drawn_from("peak_load_forecasts", rows)
+    if past_load_mw is not None and peaks.isna().any():
+        normal_mw, state = normal_peaks_mw(past_load_mw), Resolver(None)
+        middle = CapabilityYear.containing(clock_time(past_load_mw.index)[len(past_load_mw) // 2].date())
+        grown = [normal_mw[s] * peak_growth(state, "NYCA", middle, CapabilityYear(year)).value for s, year in seasons]
+        detail = "No forecast is held, so past peaks grow with the state's forecast that comes with capcurve."
+        origin += substituted("no_peak_forecast", "peak_load_forecasts", detail, about="peak load")
+        return peaks.fillna(pd.Series(grown, seasons)), origin
     starts = pd.DatetimeIndex([pd.Timestamp(year, _SEASON_STARTS[season], 1) for season, year in seasons])
     remedy = f"Run `capcurve import peaks` with a forecast, known by {store.day}, of the seasons that start then."
     need = Need("peak_load_forecasts", area, "period", peaks.set_axis(starts), remedy)
-    return peaks, drawn_from("peak_load_forecasts", rows) + Provenance(needs=(need,))
+    return peaks, origin + Provenance(needs=(need,))
 
 
-def surveyed_inflation(store: AsOf, series: str) -> tuple[float, Provenance]:
-    """The last ten-year forecast that was out, as a share a year; NaN if none is held."""
+def surveyed_inflation(store: AsOf, series: str, assumed: float | None) -> tuple[float, Provenance]:
+    """The last ten-year forecast that was out, as a share a year. If none is held, the `assumed` one, or else NaN."""
     due = last_start_published(store.day, SURVEY_LAG_MONTHS).to_period("Q").start_time
     rows = store.read("cost_indices")
     recent = rows["period_start"].between(due - pd.DateOffset(months=_SURVEY_MAX_AGE_MONTHS), due)
     rows = rows[(rows["series"] == series) & recent].sort_values("period_start").tail(1)
+    if rows.empty and assumed is not None:
+        detail = f"No recent survey of forecasters is held, so {assumed:.1%} a year is assumed."
+        return assumed, substituted("no_survey", series, detail, about="inflation")
     percent = rows["index_value"].mean()
     remedy = (
         "Run `capcurve import indices` with the median ten-year CPI forecast of the Survey of Professional "

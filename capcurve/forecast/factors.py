@@ -44,7 +44,7 @@ def estimate_factors(
     listed = (provenance + stand_ins(provenance, store.catalog)).substitutions
     notes = [str(s) for s in listed if "reserves" not in (s.fields.get("series"), s.fields.get("kind"))]
 
-    pieces, peak_hours = {}, request.book.general().peak_hours()
+    pieces, scales, peak_hours = {}, [], request.book.general().peak_hours()
     for plan, _ in plans:
         level = _level_of_excess(plan)
         found = supply_ratios.get(plan.locality) or _supply_ratio(store, request, plan, level)
@@ -55,12 +55,13 @@ def estimate_factors(
             )
         if plan.zone in pieces:
             raise InputError(f"Two localities have their plant in zone {plan.zone}. Give one with --locality.")
-        notes.append(f"{plan.locality}: load times {scale:.4f} takes supply from {found:.2%} to {level:.2%}.")
+        scales.append(f"{plan.locality}: load times {scale:.4f} takes supply from {found:.2%} to {level:.2%}.")
         if "load" in (model := fit(frames[plan.locality])).blind_to:
             raise InputError(f"Zone {plan.zone}'s load varies only with the calendar. Import its actual hourly load.")
         pieces[plan.zone] = estimated_factors(model, frames[plan.locality], plan.zone, scale, peak_hours)
     basis = "synthetic estimate" if store.catalog.kind == "synthetic" else "estimate"
-    return pd.concat(pieces.values(), ignore_index=True).assign(basis=basis), notes
+    surplus = f"Their level follows the surplus, which --supply-ratio sets. {' '.join(scales)}"
+    return pd.concat(pieces.values(), ignore_index=True).assign(basis=basis), [surplus, *notes]
 
 
 def _require_usable(provenance: Provenance) -> None:

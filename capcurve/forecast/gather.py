@@ -18,6 +18,7 @@ from capcurve.forecast.history import FEWEST_MONTHS, Subject, histories, months_
 from capcurve.forecast.own import own_forecast
 from capcurve.forecast.prices import ModelDrivers, OwnPrices
 from capcurve.forecast.request import EstimateRequest
+from capcurve.market.assumptions import assumptions
 from capcurve.model.calendar import SEPTEMBER, Window, month_window
 from capcurve.model.forecast.drivers import normal_peaks_mw, seasons_of
 from capcurve.model.fuel import hub_key
@@ -26,7 +27,7 @@ from capcurve.update import figures
 from capcurve.update.anchor import Anchor
 from capcurve.update.inputs.gather import LocalityInputs, PlantPrices, figure_inputs, plant_prices
 from capcurve.update.inputs.indices import index_periods
-from capcurve.update.inputs.provenance import Provenance, accepting, file_marks, substituted, total, warned
+from capcurve.update.inputs.provenance import Provenance, accepting, file_marks, substituted, warned
 from capcurve.update.inputs.typed import typed_figures
 from capcurve.update.plan import LocalityPlan, WsrPlan
 
@@ -108,7 +109,7 @@ def _prices(
     store: AsOf, request: EstimateRequest, through: date, ahead: Window | None
 ) -> tuple[dict[str, PlantPrices], Mapping[str, ModelDrivers | OwnPrices], Provenance]:
     # A month at least, for the last prices of oil and allowances.
-    gaps, start = request.scenario.gaps, min(request.span.start, through.replace(day=1))
+    gaps, start = request.gaps, min(request.span.start, through.replace(day=1))
     found: Mapping[str, ModelDrivers | OwnPrices] = {}
     if ahead is None:
         actual, provenance = plant_prices(store, Window(start, through).hours(), request.plans, gaps)
@@ -153,12 +154,17 @@ def _model_drivers(
 ) -> tuple[dict[str, ModelDrivers], Provenance]:
     detail = f"From {ahead.start} they are {request.paths:,} paths of capcurve's price model."
     found, provenance = {}, substituted("modelled_prices", "prices", detail, paths=request.paths)
+    burners = {plan.locality for plan, net_eas in request.dispatched if net_eas.plant.fuels}
+    # The mitigation study's method names its inputs, so only a preview does without them.
+    is_preview = request.kind == "preview"
     for subject in subjects:
         past, covered = frames[subject.locality], subject.prices.fuel_max_days_covered
+        may_hold = is_preview and subject.locality not in burners
         gas, of_gas = drivers.monthly_gas(
-            store, subject.gas_hub, past["gas_usd_per_mmbtu"], ahead, covered, request.scenario.gaps
+            store, subject.gas_hub, past["gas_usd_per_mmbtu"], ahead, covered, request.gaps, may_hold=may_hold
         )
-        peaks, of_peaks = drivers.peaks_mw(store, subject.zone, seasons_of(ahead.months()).unique())
+        seasons = seasons_of(ahead.months()).unique()
+        peaks, of_peaks = drivers.peaks_mw(store, subject.zone, seasons, past["load_mw"] if is_preview else None)
         cited = request.settings(*_OF_THE_PATHS, locality=subject.locality)
         settings = {name: cited[f"forecast.{name}"] for name in _OF_THE_PATHS}
         found[subject.locality] = ModelDrivers(history, past, gas, peaks, **settings)
@@ -175,7 +181,8 @@ def _with_indices_projected(store: AsOf, request: EstimateRequest) -> tuple[AsOf
     cited, origin = request.settings("inflation"), Provenance()
     if (inflation := cited["forecast.inflation"]) is None:
         cited = request.settings("inflation_series")
-        inflation, origin = drivers.surveyed_inflation(store, cited["forecast.inflation_series"])
+        assumed = assumptions().inflation if request.kind == "preview" else None
+        inflation, origin = drivers.surveyed_inflation(store, cited["forecast.inflation_series"], assumed)
     # Without a survey the gate stops the run, and need not also list every period that would be projected.
     store = store.with_indices_projected(frequencies, request.span.end, 0.0 if math.isnan(inflation) else inflation)
     return store, inflation, origin + Provenance(rules=cited.rules)
@@ -187,7 +194,8 @@ def _projections(store: AsOf, request: EstimateRequest, provenance: Provenance, 
         return Provenance()
     used = pinned.merge(projected[["series", "period_start"]].astype({"period_start": "datetime64[us]"}))
     detail = f"Values that were not out on {request.as_of} grow at the expected inflation, {inflation:.2%}."
-    return total([substituted("projected_index", ", ".join(used["series"].unique()), detail)] if len(used) else [])
+    series = ", ".join(used["series"].unique())
+    return substituted("projected_index", series, detail, about="cost indices") if series else Provenance()
 
 
 def _as_known_then(provenance: Provenance, request: EstimateRequest) -> Provenance:

@@ -14,7 +14,7 @@ from capcurve.model.calendar import CapabilityYear, Window, month_window
 from capcurve.model.forecast.mitigation import study_period
 from capcurve.rules.book import Cited
 from capcurve.rules.resets import Rule, covered_years
-from capcurve.rules.scenario import FORECAST
+from capcurve.rules.scenario import FORECAST, GapPolicy
 from capcurve.update.plan import Absent, LocalityPlan, given, plan_locality
 from capcurve.update.request import Request
 
@@ -59,6 +59,12 @@ class EstimateRequest(Request):
         """Some `forecast.` rules. Which of them count depends on the data, so each loader cites its own."""
         rules = self.book.for_locality(locality) if locality else self.book.general()
         return rules.cite(optional=[FORECAST + name for name in names])
+
+    @property
+    def gaps(self) -> dict[str, GapPolicy]:
+        """NYISO's load lacks an hour now and then. It only drives the price model, so a preview fills those unasked."""
+        own = {"load": GapPolicy(fill="interpolate", max_share=0.001)} if self.kind == "preview" else {}
+        return own | dict(self.scenario.gaps)
 
     @property
     def datasets(self) -> list[str]:

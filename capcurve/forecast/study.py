@@ -15,9 +15,14 @@ from capcurve.forecast.gather import ForecastInputs
 from capcurve.forecast.request import EstimateRequest
 from capcurve.forecast.spot import Spot
 from capcurve.forecast.tables import curve_rows
-from capcurve.model.calendar import CapabilityYear
+from capcurve.market.curves import Curves, OwnCurves
+from capcurve.market.figures import StandIn, substitutions
+from capcurve.market.postings import held_postings
+from capcurve.market.resolver import Resolver
+from capcurve.model.calendar import SEASONS, CapabilityYear, Season
 from capcurve.report.forecast import ForecastContent, readable_files
-from capcurve.results import DataWindow, Forecast, ForecastYear
+from capcurve.results import DataWindow, Estimate, Forecast, ForecastYear, Posting, note
+from capcurve.store.confidential import confidential_sources
 from capcurve.store.reader import Store
 from capcurve.update import record
 from capcurve.update.inputs.provenance import Provenance
@@ -36,6 +41,11 @@ def draft_forecast(
         spot = Spot(request.years, known.supply, known.inflation or 0.0, estimates)
         spot_tables, warnings = spot.tables, warnings + spot.warnings
     provenance = known.provenance + Provenance(rules=request.rules, warnings=(*warnings, *request.unused_rules()))
+    in_ucap, postings = dict[str, dict[Season, float]](), dict[str, Posting]()
+    if request.kind == "preview":
+        places = {name: each.years[request.year].central for name, each in estimates.items()}
+        (in_ucap, of_ucap), (postings, of_postings) = _in_ucap(store, request, places), _last_postings(store, request)
+        provenance += of_ucap + of_postings
     basis = record.basis_fields(store.catalog, provenance, synthetic=request.scenario.synthetic, can_be_complete=False)
 
     def year_of(year: CapabilityYear) -> ForecastYear:
@@ -49,6 +59,8 @@ def draft_forecast(
             actual_share=min(max(actual_share, 0.0), 1.0),
             localities={name: each.central for name, each in found.items()},
             anchored={name: each.anchored for name, each in found.items() if each.anchored},
+            reference_points_ucap_usd_per_kw_month=in_ucap,
+            last_postings=postings,
         )
 
     forecast = Forecast(
@@ -84,6 +96,38 @@ def draft_forecast(
     return forecast, record.Draft(
         request.kind, forecast.id, forecast.basis, None, tables, suites, files, provenance, entry
     )
+
+
+def _in_ucap(
+    store: Store, request: EstimateRequest, places: Mapping[str, Estimate]
+) -> tuple[dict[str, dict[Season, float]], Provenance]:
+    """As `spot` converts them: where the year's derate or accreditation factor is not out, the last known serves."""
+    curves = Curves(Resolver(store, public=True), 0.0, OwnCurves(request.year, request.title, places, []))
+    found, stand_ins = dict[str, dict[Season, float]](), list[StandIn]()
+    for name, place in places.items():
+        rules = request.book.for_locality(name)
+        # The factors that would stand in are those of NYISO's plant.
+        if place.curve_inputs.derate is None and any(map(rules.changes, ("plant_kind", "battery.duration_hours"))):
+            continue
+        for season in SEASONS:
+            if ratio := curves.ucap_per_icap(request.year, name, season):
+                point = place.season(season).reference_point_usd_per_kw_month
+                found.setdefault(name, {})[season] = point * ratio.value
+                stand_ins += ratio.stand_ins
+    notes = (note(n.code, f"{n.subject}, {n.code}", n.detail, about="prices in UCAP") for n in substitutions(stand_ins))
+    return found, Provenance(substitutions=tuple(notes))
+
+
+def _last_postings(store: Store, request: EstimateRequest) -> tuple[dict[str, Posting], Provenance]:
+    """By locality, that of the latest earlier year that was out on the day."""
+    is_real = not request.scenario.synthetic and store.catalog.kind != "synthetic"
+    found = {
+        posting.locality: posting
+        for posting in held_postings(store, built_in=is_real, hidden=confidential_sources(store.catalog))
+        if posting.locality in request.localities and posting.price("summer")
+        if (year := CapabilityYear.parse(posting.capability_year)) < request.year and year.due_by <= request.as_of
+    }
+    return found, Provenance(source_ids=tuple(each for posting in found.values() for each in posting.source_ids))
 
 
 def _pieces(estimates: Mapping[str, LocalityForecast]) -> dict[str, list[pd.DataFrame]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -11,18 +11,18 @@ import pandas as pd
 
 from capcurve.model.calendar import SEASONS, is_summer
 from capcurve.report import fans, terminal
-from capcurve.report.summary import grouped
-from capcurve.report.text import bullets, paragraph, sections, table
+from capcurve.report.text import caveats, paragraph, sections, table
 from capcurve.results import FORECAST_FILE, WITHOUT_WSR, Estimate, Forecast, ForecastYear
 
 Table = tuple[list[str], list[list[str]]]
 
 _POINT = "reference_point_usd_per_kw_month"
-_OF_THE_RANGE = (
-    "On real prices the 10% to 90% range held about eight outcomes in ten for a battery, but little more than half "
-    "for a turbine. It leaves out changes in gross CONE, the WSR and the rules, and any gap between this dispatch "
-    "model and NYISO's."
+_OF_THE_MODEL = (
+    "Net EAS comes from capcurve's dispatch model, which is not NYISO's. No range covers that gap, or a change in "
+    "gross CONE, the WSR or the rules."
 )
+# Substitutions that tend to move a price most, the largest first. No run measures them, so the order is assumed.
+_WEIGHTIEST = ("given_figure", "changed_rule", "own_prices", "stand_in_file", "filled", "no_futures", "unknown_rule")
 _EXEMPTIONS = {"climate_act": "the state's climate act", "part_a": "Part A", "part_b": "Part B"}
 
 
@@ -36,17 +36,34 @@ class ForecastContent:
     withheld: list[str] = field(default_factory=list)
 
 
-def _estimate_rows(estimates: Sequence[Estimate | None]) -> Iterator[list[str]]:
+def _row(label: str, figures: Iterable[float | None]) -> list[list[str]]:
+    """None where no locality has the figure."""
+    cells = ["-" if usd is None else f"{usd:.2f}" for usd in figures]
+    return [[label, *cells]] if set(cells) != {"-"} else []
+
+
+def _with_range(label: str, estimates: Sequence[Estimate | None], figure: str) -> list[list[str]]:
+    rows = _row(label, (each and attrgetter(figure)(each) for each in estimates))
+    ranges = [getattr(each.ranges, figure.replace(".", "_")) if each and each.ranges else None for each in estimates]
+    if any(each and each.p90 > each.p10 for each in ranges):
+        rows.append(["  10% to 90%", *(f"{each.p10:.2f} to {each.p90:.2f}" if each else "-" for each in ranges)])
+    return rows
+
+
+def _price_rows(estimates: Sequence[Estimate | None], year: ForecastYear | None = None) -> Iterator[list[str]]:
+    """Given their `year`, also in UCAP and beside the last posting."""
     one_curve = all(each is None or each.has_one_curve for each in estimates)
-    figures = [("Net EAS, $/kW-year", "net_eas_usd_per_kw_year", "net_eas_usd_per_kw_year")]
     for season in SEASONS[: 1 if one_curve else 2]:
         label = f"{'Yearly' if one_curve else season.title()} reference point, $/kW-month"
-        figures.append((label, f"{season}.{_POINT}", f"{season}_{_POINT}"))
-    for label, figure, its_range in figures:
-        yield [label, *(f"{attrgetter(figure)(each):.2f}" if each else "-" for each in estimates)]
-        ranges = [getattr(each.ranges, its_range) if each and each.ranges else None for each in estimates]
-        if any(ranges):
-            yield ["  10% to 90%", *(f"{each.p10:.2f} to {each.p90:.2f}" if each else "-" for each in ranges)]
+        yield from _with_range(label, estimates, f"{season}.{_POINT}")
+        if year is None:
+            continue
+        in_ucap = (year.reference_points_ucap_usd_per_kw_month.get(name, {}).get(season) for name in year.localities)
+        yield from _row(f"  Per kW of UCAP{', in summer' * one_curve}", in_ucap)
+        postings = [year.last_postings.get(name) for name in year.localities]
+        for posted in sorted({each.capability_year for each in postings if each}):
+            own = (each.price(season) if each and each.capability_year == posted else None for each in postings)
+            yield from _row(f"  NYISO posted for {posted}", own)
     if any(each and each.winter_without_wsr for each in estimates):
         yield [WITHOUT_WSR, *(each.winter_point_without_wsr_text if each else "-" for each in estimates)]
 
@@ -55,26 +72,30 @@ def year_tables(year: ForecastYear) -> dict[str, Table]:
     """By title."""
     places = list(year.localities.values())
     headers = ["Per kW of ICAP", *year.localities]
+    uncollared = (p.collar.uncollared_usd_per_kw_month if p.collar and p.collar.binds else None for p in places)
     rows = [
-        ["Gross CONE, $/kW-year", *(f"{p.gross_cone_usd_per_kw_year:.2f}" for p in places)],
+        *_price_rows(places, year),
+        *_row("Reference point before the collar", uncollared),
+        *_row("Gross CONE, $/kW-year", (p.gross_cone_usd_per_kw_year for p in places)),
+        *_with_range("Net EAS, $/kW-year", places, "net_eas_usd_per_kw_year"),
         ["Winter-to-summer ratio", *(f"{p.wsr:.4f}" for p in places)],
-        *_estimate_rows(places),
     ]
-    if any(p.collar and p.collar.binds for p in places):
-        free = (f"{p.collar.uncollared_usd_per_kw_month:.2f}" if p.collar and p.collar.binds else "-" for p in places)
-        rows.append(["Reference point before the collar", *free])
     known = f"window {year.window.start} to {year.window.end}, {year.actual_share:.0%} of it past"
     found = {f"{year.capability_year}: {known}": (headers, rows)}
     if year.anchored:
-        pairs = [(year.anchored.get(name), place) for name, place in year.localities.items()]
-        change = (a and p.net_eas_usd_per_kw_year - a.modelled_then_usd_per_kw_year for a, p in pairs)
+        anchored = [year.anchored.get(name) for name in year.localities]
+        change = (
+            a and p.net_eas_usd_per_kw_year - a.modelled_then_usd_per_kw_year
+            for a, p in zip(anchored, places, strict=True)
+        )
         found[f"{year.capability_year}, anchored on the last posted net EAS"] = (
             headers,
             [
-                ["Posted for", *(a.posted_year if a else "-" for a, _ in pairs)],
-                ["Posted net EAS", *(f"{a.posted_net_eas_usd_per_kw_year:.2f}" if a else "-" for a, _ in pairs)],
-                ["Modelled change since", *("-" if usd is None else f"{usd:+.2f}" for usd in change)],
-                *_estimate_rows([anchored for anchored, _ in pairs]),
+                ["Posted for", *(a.posted_year if a else "-" for a in anchored)],
+                *_row("Posted net EAS", (a and a.posted_net_eas_usd_per_kw_year for a in anchored)),
+                *_row("Modelled change since", change),
+                *_with_range("Net EAS, $/kW-year", anchored, "net_eas_usd_per_kw_year"),
+                *_price_rows(anchored),
             ],
         )
     return found
@@ -132,22 +153,54 @@ def what_was_known(forecast: Forecast) -> str:
     return "; ".join(parts)
 
 
+def answer(forecast: Forecast) -> str:
+    year, tests = forecast.years[0], forecast.mitigation_tests
+    one_curve = all(place.has_one_curve for place in year.localities.values())
+    prices = (f"${p.summer.reference_point_usd_per_kw_month:.2f} in {name}" for name, p in year.localities.items())
+    sentences = [
+        f"As of {forecast.as_of}, the {'summer ' * (not one_curve)}reference point of {year.capability_year} is "
+        f"estimated at {', '.join(prices)}, per kW-month of installed capacity."
+    ]
+    if tests:
+        sentences.append(
+            f"Examined facilities that would be exempt: {sum(t['exempt'] for t in tests)} of {len(tests)}."
+        )
+    if forecast.basis == "synthetic":
+        sentences.append("The inputs are made up, so these are not market figures.")
+    return " ".join(sentences)
+
+
 def cautions(forecast: Forecast) -> list[str]:
-    estimates = (each for year in forecast.years for each in year.localities.values())
-    ranges = [each.ranges.net_eas_usd_per_kw_year for each in estimates if each.ranges]
-    has_range = any(each.p90 > each.p10 for each in ranges)
-    return [*terminal.cautions(forecast.years[0].localities), *([_OF_THE_RANGE] if has_range else [])]
+    is_modelled = any(place.net_eas_steps for place in forecast.years[0].localities.values())
+    return [*terminal.cautions(forecast.years[0].localities), *[_OF_THE_MODEL] * is_modelled]
 
 
-def as_text(forecast: Forecast) -> str:
+def as_text(forecast: Forecast, details: bool = True) -> str:
+    tables = [f"{title}\n{table(*content)}" for title, content in figure_tables(forecast).items()]
+    if not details:
+        tables = [
+            table([f"{y.capability_year}, per kW of ICAP", *y.localities], _price_rows([*y.localities.values()], y))
+            for y in forecast.years
+        ]
+        tables += (f"{title}\n{table(*content)}" for title, content in market_tables(forecast).items())
+    ranks = {code: rank for rank, code in enumerate(_WEIGHTIEST)}
+    substituted = sorted(forecast.substitutions, key=lambda each: ranks.get(each.code, len(ranks)))
+    # The lack of an anchored estimate changes no figure that is shown.
+    warnings = [each.detail for each in forecast.warnings if each.code != "no_anchor"]
+    last = [each.detail for each in forecast.warnings if each.code == "no_anchor"]
     return sections(
-        f"{forecast.title}: study {forecast.id} (never official)\n"
-        f"Basis: {forecast.basis} ({terminal.BASIS_MEANS[forecast.basis]})\n{paragraph(what_was_known(forecast))}",
-        *(f"{title}\n{table(*content)}" for title, content in figure_tables(forecast).items()),
-        *map(paragraph, cautions(forecast)),
-        bullets("Warnings", (each.detail for each in forecast.warnings)),
-        *(bullets(title, lines) for title, lines in grouped(forecast.substitutions).items()),
+        paragraph(answer(forecast)),
+        *tables,
+        caveats([*cautions(forecast), *warnings, *map(str, substituted), *last], details),
+        paragraph(f"Study {forecast.id}: {forecast.basis}, and never official. {what_was_known(forecast)}."),
     )
+
+
+def factors_as_text(factors: pd.DataFrame, notes: Sequence[str], details: bool) -> str:
+    """Of estimated LOE-AFs."""
+    means = (f"{mean:.3f} in zone {zone}" for zone, mean in factors.groupby("zone")["factor"].mean().items())
+    lead = f"The estimated level-of-excess adjustment factors average {', '.join(means)}, over months and periods."
+    return sections(paragraph(lead), terminal.loe_factors(factors), caveats(notes, details))
 
 
 def _fit_rows(fits: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -182,6 +235,7 @@ def _report(content: ForecastContent) -> bytes:
     return render(
         "forecast.html",
         forecast=forecast,
+        answer=answer(forecast),
         what_was_known=what_was_known(forecast),
         stamp=f"STUDY, never official · as of {forecast.as_of} · study {forecast.id} · {forecast.basis} · "
         f"capcurve {forecast.version}",

@@ -47,8 +47,8 @@ class Difference:
     substitutions: pd.DataFrame
 
 
-def named_sides(store: Store, a: str, b: str) -> tuple[Side, Side]:
-    """Each is a year, a set's id, a scenario that has been run, `posted:YEAR`, or `posted` for the other's year."""
+def named_sides(store: Store, a: str | ParameterSet, b: str | ParameterSet) -> tuple[Side, Side]:
+    """Each is a set, a year, an id, a scenario that has been run, `posted:YEAR`, or `posted` for the other's year."""
     if a == b == POSTED:
         raise InputError("Name a set on one side, or give each posting its year, as in posted:2024/25.")
     if POSTED not in (a, b):
@@ -59,7 +59,9 @@ def named_sides(store: Store, a: str, b: str) -> tuple[Side, Side]:
     return (posting, other) if a == POSTED else (other, posting)
 
 
-def _side(store: Store, name: str) -> Side:
+def _side(store: Store, name: str | ParameterSet) -> Side:
+    if isinstance(name, ParameterSet):
+        return name
     if name.startswith(f"{POSTED}:"):
         year = CapabilityYear.parse(name.partition(":")[2])
         if postings := postings_beside(store, year):

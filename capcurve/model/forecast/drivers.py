@@ -34,6 +34,12 @@ def gas_paths(
     return np.asarray(gas * (futures_usd_per_mmbtu / means)[:, month])
 
 
+def held_gas(past_usd_per_mmbtu: pd.Series, months: pd.DatetimeIndex) -> pd.Series:
+    """For each of `months`, the last month's median hourly price. A mean would carry one cold week into them all."""
+    month = clock_time(past_usd_per_mmbtu.index).to_numpy("datetime64[M]")
+    return pd.Series(past_usd_per_mmbtu[month == month[-1]].median(), months)
+
+
 def monthly_basis(hub_usd_per_mmbtu: pd.Series, reference_usd_per_mmbtu: pd.Series) -> pd.Series:
     """By month of the year, the mean by which one hub's hourly prices stood above another's."""
     return (hub_usd_per_mmbtu - reference_usd_per_mmbtu).groupby(clock_time(hub_usd_per_mmbtu.index).month).mean()
