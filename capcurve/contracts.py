@@ -15,6 +15,15 @@ from capcurve.config import packaged, read_toml
 
 # Each hourly table, and the table of shorter intervals that can be averaged into it.
 INTERVAL_TABLES = {"lbmp_hourly": "lbmp_intervals", "reserve_prices_hourly": "reserve_prices_intervals"}
+# The input tables that hold NYISO's own figures of the capacity market.
+MARKET_TABLES = (
+    "postings",
+    "market_facts",
+    "accreditation_factors",
+    "peak_load_forecasts",
+    "auction_prices",
+    "auction_quantities",
+)
 HOURLY_TABLES = {intervals: hourly for hourly, intervals in INTERVAL_TABLES.items()}
 _ARROW_TYPES = {
     "text": pa.string(),

@@ -229,3 +229,12 @@ def test_history_has_seasons_and_never_calls_some_months_a_year(store, take):
     assert rows["year_spot_price_ucap_usd_per_kw_month"].isna().all()
     query = "select margin_over_requirement from market_history where capability_year = '2025/26' and locality = 'NYC'"
     assert capcurve.sql(query, store=store).iloc[:, 0].tolist() == pytest.approx([0.08, 0.1])
+
+
+def test_spot_says_when_an_auctions_mw_do_not_give_its_price(store, take):
+    def codes():
+        return [each.code for each in capcurve.spot(year="2026/27", season="summer", store=store).warnings]
+
+    assert "disagrees_with_auction" not in codes()
+    take("spot", "2026-10", 3, 100, 1)
+    assert "disagrees_with_auction" in codes()

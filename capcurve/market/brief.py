@@ -10,7 +10,7 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.market.assumptions import assumptions
-from capcurve.market.curves import Curves
+from capcurve.market.curves import Curves, previews_of
 from capcurve.market.output import brief as report
 from capcurve.market.resolver import CLEARED, PRICE_OF, REQUIREMENT, SPOT, Resolver
 from capcurve.market.supply import expected_prices, month_name
@@ -59,9 +59,9 @@ def next_to_be_posted(day: date) -> CapabilityYear:
 
 def _previews(store: Store, month: str) -> list[Forecast]:
     """Those of the year that was next to be posted, as of that month or before, in order."""
-    title = f"Preview of {next_to_be_posted(parse_month(month))}"
-    found = (store.forecast(key) for key, each in store.catalog.studies.items() if each.title.startswith(title))
-    return sorted((each for each in found if f"{each.as_of:%Y-%m}" <= month), key=lambda each: each.as_of)
+    return [
+        each for each in previews_of(store, next_to_be_posted(parse_month(month))) if f"{each.as_of:%Y-%m}" <= month
+    ]
 
 
 def preview_is_due(store: Store, month: str) -> bool:

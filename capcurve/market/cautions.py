@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capcurve.market import project
+from capcurve.market.curves import POSTED
 from capcurve.market.question import Question
 from capcurve.market.resolver import LINE_MW, Resolver, months_of
 from capcurve.market.seasons import PRICE, SeasonAuction, net_cone_usd_per_kw_year
@@ -18,6 +19,8 @@ from capcurve.results import Note, note
 
 # Below this share of net CONE, a year's revenue is near zero.
 _NEAR_ZERO = 0.1
+# More than rounding can explain, in $/kW-month.
+_MOST_APART_USD = 0.05
 _FORMULA_IN_DOUBT_FROM = CapabilityYear(2027)
 
 
@@ -38,6 +41,7 @@ def of_spot(
         found.append(note("synthetic_store", "store", detail))
     if question.project and question.project.past.empty:
         found += question.project.notes
+    found += _disagreements(question, localities)
     last = known.last_cleared() or ""
     past = [a.period for a in auctions if not a.has_cleared and months_of(*a.period[:2])[0] <= last]
     if past and not (question.observed or question.observed_in):
@@ -69,6 +73,20 @@ def of_spot(
         detail = "No factor of --factors was used: none is for this year and the class of its plant or of a change."
         found.append(note("factors_unused", "factors", detail))
     return list(dict.fromkeys(found))
+
+
+def _disagreements(question: Question, localities: pd.DataFrame) -> Iterator[Note]:
+    """Where an auction's own MW, on NYISO's curve, do not give its price."""
+    if question.observed_in or question.champlain_hudson is not None or question.estimates is not None:
+        return
+    ours = localities.get(f"before_{PRICE}", localities[PRICE])
+    is_apart = (ours - localities[f"observed_{PRICE}"]).abs() > _MOST_APART_USD
+    if names := ", ".join(localities.loc[is_apart & (localities["curve"] == POSTED), "locality"].unique()):
+        detail = (
+            f"The MW that cleared in {names} do not give the price that cleared. Check the imported auctions, curves "
+            "and factors: `capcurve backtest` compares each month."
+        )
+        yield note("disagrees_with_auction", names, detail)
 
 
 def _of_the_line(question: Question, auctions: Sequence[SeasonAuction]) -> Iterator[Note]:

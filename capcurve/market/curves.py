@@ -13,7 +13,7 @@ from capcurve.model.calendar import CapabilityYear, Season
 from capcurve.model.formulas import line_height
 from capcurve.model.places import PARENT
 from capcurve.model.ucap import resource_class, ucap_price
-from capcurve.results import Estimate, LocalityParameters, Note, UsedRule, note
+from capcurve.results import Estimate, Forecast, LocalityParameters, Note, UsedRule, note
 from capcurve.rules.book import RuleBook, Rules
 from capcurve.rules.resets import covered_years
 from capcurve.store.reader import Store
@@ -56,6 +56,13 @@ def set_curves(store: Store, year_or_id: str) -> OwnCurves:
     own = found.parameters
     label = f"set {own.id} ({own.basis}, {found.standing})"
     return OwnCurves(CapabilityYear.parse(own.capability_year), label, own.localities, own.rules, found.notices)
+
+
+def previews_of(store: Store, year: CapabilityYear) -> list[Forecast]:
+    """In order of their days, and without what-ifs."""
+    studies = (key for key, each in store.catalog.studies.items() if each.title.startswith(f"Preview of {year}"))
+    meant = (key for key in studies if any(run.purpose != "what_if" for run in store.catalog.runs[key]))
+    return sorted(map(store.forecast, meant), key=lambda each: each.as_of)
 
 
 def preview_curves(store: Store, study: str, year: CapabilityYear | None) -> OwnCurves:
@@ -128,12 +135,9 @@ class Curves:
 
     def _in_store(self, year: CapabilityYear) -> OwnCurves | None:
         if year not in self._stored and (store := self.known.store):
-            previews = [
-                key for key, each in store.catalog.studies.items() if each.title.startswith(f"Preview of {year}")
-            ]
-            latest = max(reversed(previews), key=lambda key: store.forecast(key).as_of, default=None)
             found = set_curves(store, str(year)) if store.official(year) else None
-            self._stored[year] = found or (preview_curves(store, latest, year) if latest else None)
+            previews = [] if found else previews_of(store, year)
+            self._stored[year] = preview_curves(store, previews[-1].id, year) if previews else found
         return self._stored.get(year)
 
     def _own(self, year: CapabilityYear, name: str, season: Season) -> OwnCurves | None:

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from capcurve.contracts import contract
+from capcurve.contracts import MARKET_TABLES, contract
 from capcurve.errors import InputError
 from capcurve.market.curves import POSTED, Curves
 from capcurve.market.output import history as report
@@ -26,7 +26,6 @@ from capcurve.store.confidential import confidential_sources
 from capcurve.store.reader import PublishedSet, Store
 
 _TABLE = "market_history"
-_IMPORTS = ("auction_prices", "auction_quantities", "postings", "market_facts", "accreditation_factors")
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,7 +158,7 @@ def _of_store(store: Store, rows: pd.DataFrame) -> list[Note]:
             "The reported figures beside them are NYISO's real ones, so the two cannot be compared."
         )
         found.append(note("synthetic_store", "store", detail))
-    for source_id in sorted({each for table in _IMPORTS for each in store.read(table)["source_id"].unique()}):
+    for source_id in sorted({each for table in MARKET_TABLES for each in store.read(table)["source_id"].unique()}):
         source = store.catalog.sources[source_id]
         if source.stand_in:
             found.append(

@@ -6,12 +6,13 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
-from capcurve.config import packaged, read_toml, validated
+from capcurve.config import packaged, read_bytes, read_toml, validated
 from capcurve.errors import InputError, did_you_mean
 from capcurve.model.base import Parameters
 from capcurve.model.calendar import CapabilityYear
@@ -87,6 +88,12 @@ def _folders() -> list[Path]:
 
 
 def _read(path: Path) -> _File:
+    return _parsed(path, read_bytes(path))
+
+
+@lru_cache(maxsize=32)
+def _parsed(path: Path, content: bytes) -> _File:
+    """The content is only a key, so that a file is parsed again once it has changed."""
     return validated(_File, read_toml(path), str(path))
 
 

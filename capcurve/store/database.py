@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache, partial
+from importlib.metadata import version
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import NamedTuple
@@ -18,7 +19,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from capcurve.contracts import Contract, contract, contracts, posted
+from capcurve.contracts import MARKET_TABLES, Contract, contract, contracts, posted
 from capcurve.errors import InputError
 from capcurve.store.atomic import put_in_place, scratch_path, sha256, write_atomically
 from capcurve.store.confidential import confidential_sources
@@ -70,7 +71,7 @@ def _contents(store: Store, table: Contract) -> list[_Content]:
         parts = store.parts(table.name)
         return [_Content(store.recipe(table.name, p), partial(store.part_rows, table.name, p), p) for p in parts]
     if table.derived_by:
-        return [_Content(_digest_of_record(store), lambda: table.to_arrow(resolve_name(table.derived_by)(store)))]
+        return [_Content(_digest_of_market(store), lambda: table.to_arrow(resolve_name(table.derived_by)(store)))]
     if table.name == "validation_results":
         files = list(store.catalog.validations.values())
     else:
@@ -79,11 +80,16 @@ def _contents(store: Store, table: Contract) -> list[_Content]:
     return [_Content(file.sha256, partial(_file_rows, store, file)) for file in files]
 
 
-def _digest_of_record(store: Store) -> str:
-    """It changes with whatever a derived table can rest on: any entry, or the package's own figures."""
+def _digest_of_market(store: Store) -> str:
+    """Of all that a derived table rests on: NYISO's figures, imported or packaged, and the official sets."""
+    recipes = [store.recipe(name, "all") for name in MARKET_TABLES]
+    official = [
+        (set_id, bool(causes(store, set_id)))
+        for set_id in map(store.catalog.official_id, store.catalog.terms)
+        if set_id
+    ]
     packaged = [_packaged_state(table.name) for table in contracts("posted")]
-    last = store.catalog.entries[-1].model_dump_json() if store.catalog.entries else ""
-    return sha256(repr((len(store.catalog.entries), last, packaged)).encode())
+    return sha256(repr((store.catalog.kind, recipes, official, packaged, version("capcurve"))).encode())
 
 
 def _file_rows(store: Store, file: StoredFile) -> pa.Table:

@@ -15,7 +15,7 @@ from capcurve.market.outcome import SpotResult
 from capcurve.market.output import spot as report
 from capcurve.model.calendar import SEASON_MONTHS, SEASONS
 from capcurve.model.curve import KW_PER_MW
-from capcurve.report.charts import BLUE, GREEN, GREY, ORANGE, Figure, figure
+from capcurve.report.charts import BLUE, GREEN, ORANGE, Figure, figure
 from capcurve.report.html import render
 
 _PRICE = report.PRICE
@@ -98,7 +98,7 @@ def _table(book: Any, sheet: Any, rows: pd.DataFrame, columns: list[Column], top
     sheet.set_row(top, 32)
     for number, (label, name, form, formula) in enumerate(columns):
         style = book.add_format({"num_format": form} if form else {})
-        sheet.set_column(number, number, 32 if name == "curve" else 15)
+        sheet.set_column(number, number, 32 if name == "curve" else 18)
         sheet.write_string(top, number, label, heading)
         for row, value in enumerate(rows[name], top + 1):
             if formula:
@@ -113,14 +113,15 @@ def _table(book: Any, sheet: Any, rows: pd.DataFrame, columns: list[Column], top
 def _project_sheet(book: Any, result: SpotResult) -> None:
     """The totals by case stand above the years that they add up."""
     sheet, rows = _sheet(book, "Project", result.assumptions["Plant"]), result.plant
+    sheet.write_string(1, 0, f"Revenue over {report.span(rows)}, in each year's dollars and undiscounted")
     ranges = _table(book, sheet, rows, _PROJECT, 7)
     sums = [(label, name) for label, name, form, _ in _PROJECT if form == _DOLLARS and name in ranges]
     bold, dollars = (
-        book.add_format({"bold": True, "text_wrap": True, "bottom": 1}),
+        book.add_format({"bold": True, "text_wrap": True, "bottom": 1, "align": "center"}),
         book.add_format({"num_format": _DOLLARS}),
     )
     sheet.set_row(2, 32)
-    sheet.write_row(2, 0, [f"{report.span(rows)}, undiscounted", *(label for label, _ in sums)], bold)
+    sheet.write_row(2, 0, ["Case", *(label for label, _ in sums)], bold)
     for row, (case, own) in enumerate(rows.groupby("case", sort=False), 3):
         sheet.write_string(row, 0, case)
         for number, (_, name) in enumerate(sums, 1):
@@ -186,6 +187,6 @@ def _project_chart(rows: pd.DataFrame) -> Figure:
             )
     total = "total_revenue_usd" if "total_revenue_usd" in base else "capacity_revenue_usd"
     for case, dash in (("low", "dot"), ("high", "dash")):
-        line = {"mode": "lines", "line": {"color": GREY, "dash": dash}}
+        line = {"mode": "lines", "line": {"color": ORANGE, "dash": dash}}
         data.append({"name": f"{case.title()} case", "x": list(base.index), "y": list(by_case[case][total]), **line})
     return figure("The project's revenue", data, "$ million", {"type": "category"}, barmode="stack", width=960)
