@@ -1,6 +1,10 @@
-"""Loss of load beside assetra, all MRIs beside one run, and ten times the size.
+"""The speed of the loss-of-load model.
 
-Run `python benchmarks/speed_reliability.py DATA`, with the `bench` extra. Every side has one thread, as assetra does.
+Usage: python benchmarks/speed_reliability.py DATA
+
+Loss of load is timed beside the assetra package, which the `bench` extra installs, on two published test systems; the
+run stops if their answers differ by three standard errors. All of New York's marginal reliability impacts (MRIs) are
+timed beside one base run, and a system of five areas beside ones ten times its size. Every side has one thread.
 """
 
 from __future__ import annotations

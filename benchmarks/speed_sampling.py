@@ -1,8 +1,11 @@
-"""Focused samples beside plain ones: the time to one standard error, bias, and whether the errors are honest.
+"""Focused samples beside plain ones.
 
 Usage: python benchmarks/speed_sampling.py DATA
 
-Times are processor time on one thread, from the laid-out system to the two MRIs.
+The first table has the processor time, on one thread, to reach the same standard error in a marginal reliability impact
+(MRI) of New York. Focusing saves the years in which nothing happens, but each day with a shortfall must still be solved
+hour by hour. The second sets the stated errors beside the spread of the estimates over 30 seeds, which fix their ratio
+to about ± 0.13. The third checks for bias on the IEEE Reliability Test System of 1979 (RTS-79).
 """
 
 from __future__ import annotations

@@ -11,11 +11,15 @@ from support import EXAMPLES
 from systems import store, system, tie, unit
 
 import capcurve
-from capcurve.model.reliability.accreditation import Classes, factor_of, factors
+from capcurve.market.resolver import Resolver
+from capcurve.model.calendar import CapabilityYear
+from capcurve.model.reliability.accreditation import Classes, carried_factor, factor_of, factors
 from capcurve.model.reliability.case import lay_out
+from capcurve.model.reliability.indices import Estimate
 from capcurve.model.reliability.mri import ESTIMATED, Impact, store_like
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.simulate import Sampling
+from capcurve.reliability.accreditation import by_locality
 from capcurve.rules.scenario import load_scenario
 
 STORES = [store_like("", hours, 0.85) for hours in (2, 4, 6, 8)]
@@ -102,20 +106,94 @@ def test_an_area_without_risk_or_with_too_little_has_no_factor(cli, folder, writ
     assert {(row["area"], row["factor"], row["status"]) for row in rows} == {("LI", None, "no effect")}
 
 
-def test_the_files_for_spot_and_a_scenario(cli, folder, tmp_path_factory):
-    table, scenario = (tmp_path_factory.mktemp("out") / name for name in ("factors.csv", "factors.toml"))
-    flags = "--metric", "eue", "--hours", 4, "--year", "2025/26", "--write-factors", table, "--write-scenario", scenario
-    outcome = cli("accreditation", folder, *SMALL, *flags)
-    # Reported: NYISO's 64.94% for two hours in NYC.
-    assert outcome.status == 0 and "64.9" in outcome.out
+@pytest.fixture
+def written(cli, folder, tmp_path_factory):
+    """The output, the file of factors and the scenario. By hand, the factors are 36%, 64%, 84%, 96% and 18%."""
+
+    def run(*flags):
+        table, scenario = (tmp_path_factory.mktemp("out") / name for name in ("factors.csv", "factors.toml"))
+        files = "--write-factors", table, "--write-scenario", scenario
+        outcome = cli("accreditation", folder, *SMALL, "--metric", "eue", *files, *flags)
+        assert outcome.status == 0, outcome.err
+        return " ".join(outcome.out.split()), table, scenario
+
+    return run
+
+
+@pytest.mark.parametrize("year", ["2025/26", "2028/29"])
+def test_a_class_that_misses_the_posted_factor_is_left_out(written, year):
+    # Reported for NYC: 64.94%, 78.53%, 85.90%, 96.12% and 12.03% in 2025/26. For 2028/29 `spot` would take the last
+    # known, which are 63.8%, 84.4%, the same two, and 11.2%.
+    said, table, scenario = written("--year", year)
     rows = pd.read_csv(table)
     assert list(rows) == ["capability_year", "locality", "resource", "duration_hours", "factor", "status", "source"]
-    assert list(rows["factor"]) == [0.36, 0.64, 0.18] and set(rows["status"]) == {"estimate"}
+    assert list(rows["factor"]) == [0.84, 0.96, 0.18] and set(rows["status"]) == {"estimate"}
+    misses = {"2025/26": (-28.9, -14.5), "2028/29": (-27.8, -20.4)}[year]
+    assert "for 2-hour storage ({} in NYC), 4-hour storage ({} in NYC). No such class".format(*misses) in said
+    assert said.startswith("Accreditation factors") and ("63.8*" in said) == (year == "2028/29")
+    assert not load_scenario(scenario).rules and "NYC keeps NYISO's factor" in scenario.read_text()
+
+
+def test_the_files_are_held_against_imported_factors(cli, folder, written, tmp_path_factory):
+    # Made up, so that two hours are within 10 points and solar is not.
+    elsewhere = tmp_path_factory.mktemp("posted")
+    (elsewhere / "f.csv").write_text(
+        "capability_year,locality,resource,duration_hours,factor\n2025/26,NYC,storage,2,0.45\n2025/26,NYC,solar,,0.07\n"
+    )
+    capcurve.import_files("market", elsewhere / "f.csv", store=elsewhere / "store")
+    _, table, scenario = written("--year", "2025/26", "--hours", 2, "--store", elsewhere / "store")
+    assert list(pd.read_csv(table)["factor"]) == [0.36]
     rule = tomllib.loads(scenario.read_text())["rules"]["locality"]["NYC"]["accreditation_factor"]
     assert (rule["value"], rule["status"]) == (0.36, "assumed") and "capcurve's estimate" in rule["source"]
     assert [own.value for own in load_scenario(scenario).rules.values()] == [0.36]
-    again = cli("accreditation", folder, *SMALL, *flags)
+    again = cli("accreditation", folder, "--year", "2025/26", "--write-factors", table)
     assert again.status == 2 and "written over" in again.err
+
+
+def test_no_file_of_factors_is_written_if_every_class_misses(folder, written):
+    (folder / "shapes.csv").unlink()
+    said, table, _ = written("--year", "2025/26", "--hours", 2)
+    assert "every class is left out" in said and not table.exists() and "factors.csv" not in said
+
+
+def test_a_miss_in_one_locality_leaves_the_class_out_in_all():
+    # Reported: 64.94% in NYC and 52.68% on Long Island. A shape of the user's own has no posted factor.
+    kinds = [("storage", 2, 0.65), ("my_plant", np.nan, 0.9)]
+    rows = pd.DataFrame([("a", *kind) for kind in kinds], columns=["area", "technology", "duration_hours", "factor"])
+    found = by_locality(rows, {"NYC": "a", "LI": "a"}, CapabilityYear(2025), Resolver(None))
+    assert list(found["left_out"]) == [True, False, True, False]
+
+
+def test_the_posted_factor_is_carried_down_by_the_modelled_decline(cli, write, tmp_path):
+    # By hand: three hours lack 10, 30 and 30 MW, and the first two have sun, so its factor is 2/3. With 40 MW of it,
+    # 25 MW of firm capacity leave, and the hours lack 0, 15 and 55. One of the two short hours has sun: 1/2.
+    write("load.csv", "hour,NYC\n0,410\n1,430\n2,430\n")
+    write("shapes.csv", "hour,solar\n0,1\n1,1\n2,0\n")
+    write("units.csv", "name,area,capacity_mw,mttr_hours\nu,NYC,400,0\n")
+    flags = "--metric", "eue", "--samples", 40, "--step-mw", 5, "--add", "solar=40", "--year", "2025/26"
+    (path,) = cli("accreditation", tmp_path, *flags, "--json").json["paths"]
+    # Reported: 12.03%.
+    assert (path["locality"], path["added_mw"], path["factor"]) == (
+        "NYC",
+        40,
+        pytest.approx(0.1203 * (1 / 2) / (2 / 3)),
+    )
+    assert "9.0 ± 0.0" in cli("accreditation", tmp_path, *flags).out
+
+
+def test_a_carried_factor_has_an_error_and_needs_a_first_estimate():
+    # By hand: 0.8 × 0.25 / 0.5, and 0.8 × √(0.03² + (0.5 × 0.08)²) / 0.5.
+    found = carried_factor(0.8, Estimate(0.5, 0.08), Estimate(0.25, 0.03))
+    assert (found.mean, found.standard_error) == pytest.approx((0.4, 0.08))
+    assert carried_factor(0.8, Estimate(0.5, 0), Estimate(0.9, 0)).mean == 1
+    assert np.isnan(carried_factor(0.8, Estimate(0.02, 0.015), Estimate(0.01, 0.01)).mean)
+
+
+@pytest.mark.parametrize("wrong", [{"samples": "many"}, {"year": 2025}, {"add": ["solar"]}, {"sample": 5}])
+def test_a_wrong_argument_is_an_input_error(wrong):
+    for call in (capcurve.accreditation, capcurve.lole, capcurve.clmp):
+        with pytest.raises(capcurve.InputError, match=next(iter(wrong))):
+            call(EXAMPLES / "pricing", **wrong)
 
 
 @pytest.mark.parametrize(

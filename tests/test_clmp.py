@@ -108,7 +108,7 @@ def test_a_reference_plant_earns_its_net_cone_only_on_the_models_factor(example,
     assert city.plant_revenue_usd_per_kw_year > 1.5 * 80
     tables = {"clmp_prices": months.prices, "clmp_offers": months.offers, "clmp_reset": table}
     (said,) = (line for line in cautions(tables, example.system, 50) if "accreditation" in line)
-    assert said.startswith("In city") and "factor of 0.50" in said
+    assert "in city, " in said and "against 0.50" in said and "upstate" not in said
 
 
 def test_a_floor_holds_capacity_and_lowers_the_cri(example, replayer, market):

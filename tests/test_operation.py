@@ -16,7 +16,7 @@ from capcurve.model.reliability.indices import emergency_calls, estimate_of, los
 from capcurve.model.reliability.mri import impacts, store_like
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.simulate import Sampling
-from capcurve.model.reliability.system import LoadLevel
+from capcurve.model.reliability.system import LoadLevel, StorageWindow
 from capcurve.model.reliability.years import DAYS, HOURS, MWH, PEAK_DAYS
 from capcurve.sources.system.folder import read_system
 
@@ -44,6 +44,24 @@ def test_the_order_of_storage(before, expected_mwh):
     assert unserved_mwh(replace(made, storage_before=before)) == pytest.approx(expected_mwh)
 
 
+@pytest.mark.parametrize(
+    ("window", "expected_mwh"),
+    [("", 20), ("first_hour = 2", 0), ("first_hour = 3", 10), ("first_hour = 2, last_hour = 2", 10)],
+)
+def test_storage_is_held_for_its_window(write, tmp_path, window, expected_mwh):
+    # By hand, for each of two days: two hours lack 10 MW, which the step covers, and then two lack 20. The store lasts
+    # two hours, so it is of use only in those of the last two that lie in its window. It fills again by midnight.
+    write("load.csv", pd.DataFrame({"a": ([110, 110, 120, 120] + [50] * 20) * 2}).to_csv(index_label="hour"))
+    write("units.csv", "name,area,capacity_mw,mttr_hours\nu,a,100,0\n")
+    write("storage.csv", "name,area,capacity_mw,energy_mwh,efficiency\ns,a,10,20,0.8\n")
+    write("emergency.csv", "step,area,relief_mw\nstep,a,10\n")
+    write("system.toml", f'storage_before = "step"\nstorage_window = {{ {window} }}\n')
+    assert capcurve.lole(tmp_path, samples=2).eue_mwh_per_year.mean == pytest.approx(2 * expected_mwh)
+    write("system.toml", "storage_window = { first_hour = 13, last_hour = 6 }")
+    with pytest.raises(capcurve.InputError, match=r"system\.toml.*6 pm is 18"):
+        read_system(tmp_path)
+
+
 def test_a_step_is_limited_in_its_hours_and_its_calls():
     # By hand: four days lack 10 MW for three hours. The step covers two hours on each of the first three.
     load = ([110] * 3 + [90] * 21) * 4
@@ -64,8 +82,10 @@ def test_a_step_that_cannot_help_keeps_its_call_and_none_charges_storage():
 
 
 @pytest.mark.parametrize("method", ["plain", "focused"])
-@pytest.mark.parametrize("storage_first", [False, True])
-def test_the_order_of_storage_against_every_path_of_a_unit(storage_first, method):
+@pytest.mark.parametrize(
+    ("storage_first", "first", "last"), [(False, 0, 23), (True, 0, 23), (True, 4, 23), (False, 2, 4)]
+)
+def test_the_order_and_window_of_storage_against_every_path_of_a_unit(storage_first, first, last, method):
     """Exact: a dispatch of one area written for this test, over the 64 paths of a unit through six hours."""
     load, fail, repair, exact_mwh = [95, 108, 112, 90, 118, 125], 1 / 8, 1 / 2, 0.0
     for path in product((0, 1), repeat=len(load)):
@@ -77,7 +97,7 @@ def test_the_order_of_storage_against_every_path_of_a_unit(storage_first, method
             stored = min(12, stored + 0.5 * min(10, max(-lacking, 0)))
             for turn in ("store", "step") if storage_first else ("step", "store"):
                 if lacking > 0 and turn == "store":
-                    given = min(10, stored, lacking)
+                    given = min(10, stored, lacking) if first <= hour <= last else 0
                     stored, lacking = stored - given, lacking - given
                 elif lacking > 0 and hours_left:
                     hours_left, lacking = hours_left - 1, lacking - 6
@@ -89,6 +109,7 @@ def test_the_order_of_storage_against_every_path_of_a_unit(storage_first, method
         storage=[store("s", "a", 10, 12, 0.5)],
         emergency=[("step", "a", 6, 2)],
         storage_before="step" * storage_first,
+        storage_window=StorageWindow(first_hour=first, last_hour=last),
     )
     found = loss_of_load(lay_out(made), Sampling(20_000, 1, method=method)).estimate(0, MWH)
     assert errors_off(found, exact_mwh) < 3 and found.standard_error < 0.015 * exact_mwh
@@ -139,9 +160,10 @@ def limited():
     )
 
 
-@pytest.mark.parametrize(("metric", "index"), [("lole", DAYS), ("eue", MWH)])
-def test_solving_recorded_days_again_equals_whole_runs(limited, metric, index):
-    case, sampling = lay_out(limited), Sampling(750, 1)
+@pytest.mark.parametrize(("metric", "index", "first_hour"), [("lole", DAYS, 0), ("eue", MWH, 0), ("lole", DAYS, 15)])
+def test_solving_recorded_days_again_equals_whole_runs(limited, metric, index, first_hour):
+    case = lay_out(replace(limited, storage_window=StorageWindow(first_hour=first_hour)))
+    sampling = Sampling(750, 1)
     resources = [Resource("generation", "city"), store_like("city", 2, 0.85), store_like("upstate", 8, 0.85)]
     resources += [Resource("solar", "valley"), Resource("load", "city")]
     base = loss_of_load(case, sampling).estimate(0, index).mean

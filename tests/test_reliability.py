@@ -227,7 +227,7 @@ def test_it_runs_to_a_precision(cli):
     found = cli("lole", EXAMPLES / "system", "--precision", 0.02, "--json").json
     assert 0.015 < found["lole_days_per_year"]["standard_error"] / found["lole_days_per_year"]["mean"] <= 0.02
     assert cli("lole", EXAMPLES / "system", "--samples", found["samples"], "--json").json == found
-    assert "did not reach" in cli("lole", EXAMPLES / "system", "--precision", 0.001, "--samples", 500).err
+    assert "did not reach" in cli("lole", EXAMPLES / "system", "--precision", 0.001, "--samples", 500).out
 
 
 @pytest.mark.parametrize(("metric", "index", "groups"), [("lole", DAYS, 2), ("eue", MWH, 0)])
@@ -268,4 +268,4 @@ def test_with_no_binding_interface_there_is_one_mri(example):
 def test_too_few_shortfalls_give_no_mri(cli):
     outcome = cli("lole", EXAMPLES / "pricing", "--samples", 50, "--mri", "lole", "--json")
     assert {(row["status"], row["mri_per_100_mw"]) for row in outcome.json["mri"]} == {(TOO_FEW, None)}
-    assert "too few shortfalls" in outcome.err
+    assert "too few shortfalls" in outcome.json["warnings"][0] and not outcome.err

@@ -2,60 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import pandas as pd
 
 from capcurve.api.common import Files, as_paths, warn
 from capcurve.config import PathLike
 from capcurve.errors import InputError
-from capcurve.model.brief import brief
+from capcurve.model.calendar import CapabilityYear
 from capcurve.model.clmp.terms import Design
 from capcurve.model.reliability.case import lay_out
-from capcurve.model.reliability.indices import ENOUGH_EVENTS, INDICES, Estimate, emergency_calls, loss_of_load
+from capcurve.model.reliability.indices import ENOUGH_EVENTS, INDICES, emergency_calls, loss_of_load
 from capcurve.model.reliability.mri import all_resources, impacts, mri_table
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.system import availability
-from capcurve.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on
+from capcurve.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on, typed
+from capcurve.report.clmp import CapacityPrices
+from capcurve.report.reliability import BuiltSystem, LossOfLoad
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.system.folder import PRICING_FILE, read_system
-
-if TYPE_CHECKING:
-    from capcurve.reliability.build import BuiltSystem
-    from capcurve.report.clmp import CapacityPrices
 
 _SAMPLES, _MOST_SAMPLES = 10_000, 1_000_000
 _PRICING_SAMPLES = {"focused": 5_000, "plain": 20_000}
 
 
-@brief
-@dataclass(frozen=True)
-class LossOfLoad:
-    """A year is the `hours` given. LOLE counts a day once, if any hour is short or if its peak hour is."""
-
-    title: str
-    basis: str
-    samples: int
-    seed: int
-    hours: int
-    lole_days_per_year: Estimate
-    lole_peak_hour_days_per_year: Estimate
-    lolh_hours_per_year: Estimate
-    eue_mwh_per_year: Estimate
-    summer_risk_share: Estimate
-    areas: pd.DataFrame
-    seasons: pd.DataFrame
-    months: pd.DataFrame
-    emergency_steps: pd.DataFrame
-    mri_metric: str | None
-    mri: pd.DataFrame | None
-    assumptions: list[str]
-    warnings: list[str]
-    sampling: str = "plain"
-
-
+@typed
 def lole(
     system: PathLike,
     *,
@@ -81,7 +50,8 @@ def lole(
     samples = (_MOST_SAMPLES if precision else _SAMPLES) if samples is None else samples
     require_sampling(samples, seed, sampling)
     folder = read_system(Path(system), options)
-    case, notes, design, mris = lay_out(folder.system), list(folder.notes), Design(), None
+    warn(folder.notes)
+    case, notes, design, mris = lay_out(folder.system), [], Design(), None
     with sampling_on(samples, seed, scheduler, sampling) as planned:
         tally = loss_of_load(case, planned, precision)
         done = planned.of(tally.samples)
@@ -99,7 +69,6 @@ def lole(
         )
     if metric and mri_step_mw > 0.05 * folder.system.peak_mw.sum():
         notes.append(f"A step of {mri_step_mw:g} MW is not marginal in this system. Give a smaller --mri-step-mw.")
-    warn(notes)
     indices = (tally.estimate(0, n) for n in range(len(INDICES)))
     return LossOfLoad(
         title=folder.title,
@@ -116,11 +85,13 @@ def lole(
         mri_metric=metric,
         mri=mris,
         assumptions=folder.assumptions,
-        warnings=notes,
+        warnings=[*notes, *folder.notes],
+        file_notes=folder.notes,
         sampling=sampling,
     )
 
 
+@typed
 def clmp(
     system: PathLike,
     *,
@@ -162,6 +133,7 @@ def clmp(
         )
 
 
+@typed
 def build_system(
     folder: PathLike,
     *,
@@ -171,6 +143,8 @@ def build_system(
     limits: PathLike,
     assumptions: PathLike | None = None,
     shapes: PathLike | None = None,
+    year: str | None = None,
+    capability: PathLike | None = None,
     samples: int = _SAMPLES,
     seed: int = 1,
     options: ReadOptions | None = None,
@@ -180,12 +154,15 @@ def build_system(
     `generators` is the Gold Book's Table III-2, `load` hourly zonal load that covers the calendar year `load_year`,
     and `limits` the limits between zones. `assumptions` stands in for data/system_assumptions.toml. `shapes` is a
     table of hourly wind, solar or other output, for one year or several, in place of the assumed shapes.
+    A capability `year` lowers the load by the distributed solar built since. `capability` is a later Gold Book's table
+    of MW by season, generator_type and zone, to which the fleet is scaled.
     """
     from capcurve.reliability.build import Sources, build
 
     notes: list[str] = []
-    own = Path(assumptions) if assumptions else None
-    sources = Sources(Path(generators), as_paths(load), load_year, Path(limits), own, Path(shapes) if shapes else None)
+    assumed, shaped, later = (Path(path) if path else None for path in (assumptions, shapes, capability))
+    period = CapabilityYear.parse(year) if year else None
+    sources = Sources(Path(generators), as_paths(load), load_year, Path(limits), assumed, shaped, period, later)
     with sampling_on(samples, seed, method="focused") as sampling:
         built = build(Path(folder), sources, options or ReadOptions(), sampling, notes)
     warn(notes)

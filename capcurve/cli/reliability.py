@@ -36,6 +36,7 @@ def lole(
     sampling: Sampling = "plain",
     scheduler: Scheduler = None,
     decimal: o.Decimal = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Simulate a power system's loss of load."""
@@ -52,7 +53,7 @@ def lole(
         scheduler=scheduler,
         options=o.read_options(context),
     )
-    emit(context, found, lambda: loss_of_load(found))
+    emit(context, found, lambda: loss_of_load(found, details))
 
 
 def accreditation(
@@ -85,13 +86,16 @@ def accreditation(
     write_scenario: Annotated[str | None, o.file_option("Write a new scenario that sets UCAP prices' factor.")] = None,
     scheduler: Scheduler = None,
     decimal: o.Decimal = None,
+    store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Estimate capacity accreditation factors of storage, solar and wind."""
     from capcurve.report.accreditation import as_text
 
     amounts: dict[str, list[float]] = {}
-    for name, mw in _pairs(add, "--add storage_4h=1000"):
+    for text in add or ():
+        ((name, mw),) = o.pairs([text], "--add").items()
         try:
             amounts.setdefault(name, []).append(float(mw))
         except ValueError:
@@ -108,19 +112,14 @@ def accreditation(
         at_lole=at_lole,
         add=amounts,
         year=year,
-        localities=dict(_pairs(locality, "--locality NYC=J")),
+        localities=o.pairs(locality, "--locality"),
         write_factors=write_factors,
         write_scenario=write_scenario,
+        store=o.store_of(context, store),
         scheduler=scheduler,
         options=o.read_options(context),
     )
-    emit(context, found, lambda: as_text(found))
-
-
-def _pairs(given: list[str] | None, example: str) -> list[tuple[str, str]]:
-    if bad := [text for text in given or () if "=" not in text]:
-        raise InputError(f"'{bad[0]}' has no '='. Write it like {example}.")
-    return [(name.strip(), value.strip()) for text in given or () for name, _, value in [text.partition("=")]]
+    emit(context, found, lambda: as_text(found, details))
 
 
 def clmp(
@@ -138,6 +137,7 @@ def clmp(
     scheduler: Scheduler = None,
     decimal: o.Decimal = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Price capacity by its marginal reliability value: a proposal, not a market rule."""
@@ -154,7 +154,7 @@ def clmp(
         options=o.read_options(context),
         store=o.store_of(context, store),
     )
-    emit(context, found, lambda: as_text(found))
+    emit(context, found, lambda: as_text(found, details))
 
 
 def build_system(
@@ -164,6 +164,12 @@ def build_system(
     load: Annotated[list[str], o.file_option("Hourly load by zone. Repeat for more files.")],
     load_year: Annotated[int, typer.Option(help="The calendar year of load to use.")],
     limits: Annotated[str, o.file_option("Transfer limits between zones and from neighbors.")],
+    year: Annotated[
+        str | None, typer.Option(help="Lower the load by the distributed solar built by this year, such as 2025/26.")
+    ] = None,
+    capability: Annotated[
+        str | None, o.file_option("Scale the fleet to a later Gold Book's MW by type and zone.")
+    ] = None,
     assumptions: Annotated[str | None, o.file_option("In place of data/system_assumptions.toml.")] = None,
     shapes: Annotated[str | None, o.file_option("Hourly wind and solar output, in place of the assumed.")] = None,
     samples: Samples = 10_000,
@@ -172,6 +178,7 @@ def build_system(
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Build an illustrative 11-zone New York system, calibrated to 0.1 days a year."""
@@ -185,8 +192,10 @@ def build_system(
         limits=limits,
         assumptions=assumptions,
         shapes=shapes,
+        year=year,
+        capability=capability,
         samples=samples,
         seed=seed,
         options=o.read_options(context),
     )
-    emit(context, built, lambda: built_system(built))
+    emit(context, built, lambda: built_system(built, details))

@@ -12,19 +12,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capcurve.contracts import posted
 from capcurve.errors import InputError, did_you_mean
+from capcurve.market.resolver import Resolver
 from capcurve.model.calendar import SEASONS, CapabilityYear
 from capcurve.model.clmp.terms import Design
 from capcurve.model.places import LOCALITIES, ZONES, parse_locality
-from capcurve.model.reliability.accreditation import COLUMNS, Classes, factors_with
+from capcurve.model.reliability.accreditation import COLUMNS, Classes, carried_factor, factors_with
 from capcurve.model.reliability.change import STORAGE, Change, Resource
+from capcurve.model.reliability.indices import Estimate
 from capcurve.model.reliability.kernel import HOURS_PER_DAY
 from capcurve.model.reliability.mri import TOO_FEW, store_like
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.system import System
 from capcurve.model.ucap import resource_class
-from capcurve.report.accreditation import Accreditation
+from capcurve.report.accreditation import Accreditation, class_name
 from capcurve.report.reliability import METRIC_NAMES, with_error
 from capcurve.rules.book import RuleBook
 
@@ -40,6 +41,9 @@ _LONGEST_HOURS, _FEW_DAYS = 1_000, 7
 _FAR = 3
 # The least that the rule `accreditation_factor` takes.
 _LEAST_FACTOR = 0.01
+# An estimate that is further from the posted factor says more of the model than of the class.
+LARGEST_MISS = 0.10
+_PATH_COLUMNS = ["addition", "added_mw", "locality", "area", "posted_factor", "factor", "standard_error"]
 
 
 @dataclass(frozen=True)
@@ -126,14 +130,37 @@ def plant_hours(year: CapabilityYear, localities: Iterable[str]) -> dict[str, fl
     return found
 
 
-def by_locality(factors: pd.DataFrame, areas: Mapping[str, str], year: CapabilityYear) -> pd.DataFrame:
-    """Each locality's estimates, beside NYISO's posted factor where just one is known."""
+def by_locality(
+    factors: pd.DataFrame, areas: Mapping[str, str], year: CapabilityYear, posted: Resolver
+) -> pd.DataFrame:
+    """Each locality's estimates, beside the factor of NYISO's that each would replace in `spot`.
+
+    Where the year's own is not known, an earlier year's or a neighbor's stands in. A class that misses in one locality
+    is `left_out` in all, since the same model gave the others.
+    """
     places = pd.DataFrame({"capability_year": str(year), "locality": list(areas), "area": list(areas.values())})
     rows = places.merge(factors, on="area").rename(columns={"technology": "resource"})
-    key = ["capability_year", "locality", "resource", "duration_hours"]
-    known = posted("posted_accreditation_factors").drop_duplicates(key, keep=False)
-    known = known[[*key, "factor"]].astype({"duration_hours": float}).rename(columns={"factor": "posted_factor"})
-    return rows.assign(resource=rows["resource"].replace(_POSTED_NAMES)).merge(known, how="left", on=key)
+    names = pd.Series(map(resource_class, rows["resource"], rows["duration_hours"].fillna(0))).fillna("")
+    known = [posted.factor(year, locality, name) for locality, name in zip(rows["locality"], names, strict=True)]
+    rows["resource"] = rows["resource"].replace(_POSTED_NAMES)
+    rows["posted_factor"] = [each.value if each else math.nan for each in known]
+    rows["posted_stands_in"] = [bool(each and each.stand_ins) for each in known]
+    misses = (rows["factor"] - rows["posted_factor"]).abs() > LARGEST_MISS
+    return rows.assign(left_out=names.isin(names[misses]))
+
+
+def factor_paths(added: pd.DataFrame, localities: pd.DataFrame) -> pd.DataFrame:
+    """For each addition and locality, the added class's posted factor times the decline that the model gives it."""
+    if added.empty or localities.empty:
+        return pd.DataFrame(columns=_PATH_COLUMNS)
+    own = added[added["is_added_class"]]
+    own = own.assign(resource=own["technology"].replace(_POSTED_NAMES))
+    key, rows = ["area", "resource", "duration_hours"], []
+    for r in own.merge(localities.dropna(subset="posted_factor"), on=key, suffixes=("", "_before")).itertuples():
+        before, after = Estimate(r.factor_before, r.standard_error_before), Estimate(r.factor, r.standard_error)
+        found = carried_factor(r.posted_factor, before, after)
+        rows.append((r.addition, r.added_mw, r.locality, r.area, r.posted_factor, found.mean, found.standard_error))
+    return pd.DataFrame(rows, columns=_PATH_COLUMNS)
 
 
 def _source(found: Accreditation, area: str, factor: float, standard_error: float) -> str:
@@ -143,11 +170,14 @@ def _source(found: Accreditation, area: str, factor: float, standard_error: floa
     )
 
 
-def factors_file(found: Accreditation) -> bytes:
-    """For `spot --factors`. Noise can take an estimate past 0 or 1, and no market would."""
+def factors_file(found: Accreditation) -> bytes | None:
+    """For `spot --factors`; None if every class is left out. Noise can take an estimate past 0 or 1, so it is cut."""
     rows = found.localities.dropna(subset="factor")
     if rows.empty:
         raise InputError("No locality has a factor, so there is nothing to write. Use more samples.")
+    rows = rows[~rows["left_out"]]
+    if rows.empty:
+        return None
     sources = [_source(found, r.area, r.factor, r.standard_error) for r in rows.itertuples()]
     rows = rows.assign(factor=rows["factor"].clip(0, 1).round(4), status="estimate", source=sources)
     text: str = rows[_FILE_COLUMNS].to_csv(index=False, lineterminator="\n", float_format="%g")
@@ -158,6 +188,9 @@ def scenario_file(found: Accreditation, hours: Mapping[str, float]) -> bytes:
     lines = []
     for row in found.localities.itertuples():
         if row.resource != STORAGE or row.duration_hours != hours[row.locality]:
+            continue
+        if row.left_out:
+            lines.append(f"\n# {row.locality} keeps NYISO's factor, which the model misses for this plant.")
             continue
         if math.isnan(row.factor) or row.factor < _LEAST_FACTOR:
             raise InputError(
@@ -175,6 +208,8 @@ def scenario_file(found: Accreditation, hours: Mapping[str, float]) -> bytes:
 
 def cautions(found: Accreditation, system: System, *, given_lole: bool) -> Iterator[str]:
     rows, lole, criterion = found.factors, found.lole_days_per_year.mean, Design().criterion_days_per_year
+    if found.localities.size:
+        yield from _on_posted(found)
     if thin := ", ".join(rows.loc[rows["status"] == TOO_FEW, "area"].unique()):
         yield f"There are too few shortfalls for a factor in {thin}. Use more samples, or a larger --step-mw."
     if not given_lole and not criterion / _FAR <= lole <= criterion * _FAR:
@@ -186,6 +221,25 @@ def cautions(found: Accreditation, system: System, *, given_lole: bool) -> Itera
         yield f"A step of {found.step_mw:g} MW is not marginal in this system. Give a smaller --step-mw."
     if alike := " and ".join(name for name, output in system.shapes.items() if _days_are_alike(output)):
         yield f"Every day of a season has the same {alike}, so those factors say little. Give real hourly shapes."
+
+
+def _on_posted(found: Accreditation) -> Iterator[str]:
+    rows = found.localities.assign(miss=found.localities["factor"] - found.localities["posted_factor"])
+    missed = rows[rows["miss"].abs() > LARGEST_MISS].sort_values("miss", key=abs, ascending=False)
+    worst = [
+        f"{class_name(r.resource, r.duration_hours)} ({100 * r.miss:+.1f} in {r.locality})"
+        for r in missed.drop_duplicates(["resource", "duration_hours"]).itertuples()
+    ]
+    if worst:
+        yield (
+            f"The model misses NYISO's factor by more than {100 * LARGEST_MISS:g} points for {', '.join(worst)}. "
+            "No such class is written to a file, in any locality."
+        )
+    if rows["posted_stands_in"].any():
+        yield (
+            f"Some factors are not known for {rows['capability_year'].iloc[0]}, so the estimates are held against the "
+            "nearest that are, as `spot` would use them."
+        )
 
 
 def _days_are_alike(output: pd.Series) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from importlib.metadata import version
@@ -24,12 +23,14 @@ from capcurve.report.reliability import (
     METRIC_NAMES,
     NO_FIGURE,
     basis_line,
+    could_change,
     place_of,
+    run_line,
     technology_of,
     with_error,
     years_of,
 )
-from capcurve.report.text import bullets, paragraph, printable, sections, table
+from capcurve.report.text import paragraph, sections, table
 
 PROPOSAL = "C-LMP is a 2020 proposal by Potomac Economics. It is not a market rule."
 Grid = tuple[list[str], list[list[str]]]
@@ -77,6 +78,8 @@ class CapacityPrices:
     cone_errors: pd.DataFrame
     assumptions: list[str]
     warnings: list[str]
+    # Those of the warnings that come from reading the files.
+    file_notes: list[str]
     report: Path
     sampling: str = "plain"
 
@@ -293,15 +296,7 @@ def _cost_chart(found: CapacityPrices) -> charts.Figure:
 
 
 def page(found: CapacityPrices) -> bytes:
-    grids: dict[str, Callable[[CapacityPrices], Grid]] = {
-        "reset": _reset,
-        "plants": _plants,
-        "across": _across,
-        "money": _money,
-        "offers": _offers,
-        "steps": _steps,
-        "cone_errors": _cone_errors,
-    }
+    grids = (_reset, _plants, _across, _money, _offers, _steps, _cone_errors)
     return render(
         "clmp.html",
         stamp=f"PROPOSAL, not a market rule · study {found.id} · {found.basis} · capcurve {version('capcurve')}",
@@ -317,24 +312,27 @@ def page(found: CapacityPrices) -> bytes:
         by_zone={season: _by_zone(found, season) for season in found.seasons["season"]},
         curves=_curve_charts(found),
         costs=[_cost_chart(found)],
-        **{name: grid(found) for name, grid in grids.items()},
+        **{grid.__name__.lstrip("_"): grid(found) for grid in grids},
     )
 
 
-def as_text(found: CapacityPrices) -> str:
-    errors, curves = _cone_errors(found), f"Today's demand curves: {found.demand_curves}. ± is one standard error."
-    return sections(
-        f"{printable(found.title)}: study {found.id}, {found.samples:,} {years_of(found.sampling)}, "
-        f"seed {found.seed}\n{PROPOSAL}\n{basis_line(found.basis)}\n{paragraph(curves)}",
-        f"{_cri(found)}\nThere, in $/kW-year of UCAP:\n{table(*_reset(found))}",
-        f"The reference plant there, in $/kW-year of ICAP:\n{table(*_plants(found))}",
-        f"Summer prices as cleared, $/kW-month\n{table(*_by_zone(found, 'summer', most=5))}",
+def as_text(found: CapacityPrices, details: bool = False) -> str:
+    yearly = {label: year for label, *_, year in _money(found)[1]}
+    paid, today = yearly[_TOTALS["supply_payments"]], yearly[_TOTALS["spot_cost"]]
+    errors = _cone_errors(found)
+    more = [
+        f"At the level of excess, $/kW-year of UCAP\n{table(*_reset(found))}",
+        f"The reference plant there, $/kW-year of ICAP\n{table(*_plants(found))}",
         f"{table(*_money(found))}\n{paragraph(_ON_COST)}",
         paragraph(_step_answer(found)),
         f"An error in net CONE: change in the summer price, C-LMP | today\n{table(*errors)}\n{_STARRED}"
-        if errors[1]
-        else "",
-        bullets("Warnings", found.warnings),
-        bullets("Assumptions", found.assumptions),
-        f"Report: {found.report}\nRows: tables clmp_*",
+        * bool(errors[1]),
+    ]
+    return sections(
+        f"Summer prices as cleared, $/kW-month. {PROPOSAL}\n{table(*_by_zone(found, 'summer', most=5))}",
+        paragraph(f"In $ million a year, supply is paid {paid}, against {today} in today's auction. {_cri(found)}"),
+        *(more if details else []),
+        could_change(found, details),
+        paragraph(f"Today's demand curves: {found.demand_curves}.") + f"\n{run_line(found)}",
+        f"The report of study {found.id}: {found.report}",
     )

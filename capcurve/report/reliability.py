@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from capcurve.model.brief import brief
+from capcurve.model.reliability.indices import Estimate
 from capcurve.report.terminal import BASIS_MEANS
-from capcurve.report.text import bullets, paragraph, printable, sections, table
+from capcurve.report.text import caveats, paragraph, printable, sections, table
 
 NO_FIGURE = "too few"
 METRIC_NAMES = {"lole": "LOLE", "eue": "unserved energy"}
@@ -18,6 +22,49 @@ _INDICES = {
     "lolh_hours_per_year": "Hours short\na year",
     "eue_mwh_per_year": "Unserved\nMWh a year",
 }
+
+
+@brief
+@dataclass(frozen=True)
+class LossOfLoad:
+    """A year is the `hours` given. LOLE counts a day once, if any hour is short or if its peak hour is."""
+
+    title: str
+    basis: str
+    samples: int
+    seed: int
+    hours: int
+    lole_days_per_year: Estimate
+    lole_peak_hour_days_per_year: Estimate
+    lolh_hours_per_year: Estimate
+    eue_mwh_per_year: Estimate
+    summer_risk_share: Estimate
+    areas: pd.DataFrame
+    seasons: pd.DataFrame
+    months: pd.DataFrame
+    emergency_steps: pd.DataFrame
+    mri_metric: str | None
+    mri: pd.DataFrame | None
+    assumptions: list[str]
+    warnings: list[str]
+    # Those of the warnings that come from reading the files.
+    file_notes: list[str]
+    sampling: str = "plain"
+
+
+@brief
+@dataclass(frozen=True)
+class BuiltSystem:
+    """`areas` has each zone's peak, its UCAP as found, and the MW that calibration added."""
+
+    folder: Path
+    basis: str
+    samples: int
+    seed: int
+    lole_days_per_year: Estimate
+    areas: pd.DataFrame
+    assumptions: list[str]
+    title: str
 
 
 def with_error(mean: float, standard_error: float) -> str:
@@ -47,6 +94,16 @@ def basis_line(basis: str) -> str:
     return paragraph(f"Basis: {basis} ({means})")
 
 
+def run_line(found: Any) -> str:
+    run = f"{found.title}: {found.samples:,} {years_of(found.sampling)}, seed {found.seed}. ± is one standard error."
+    return f"{paragraph(run)}\n{basis_line(found.basis)}"
+
+
+def could_change(found: Any, details: bool) -> str:
+    """Notes on reading the files have gone to standard error."""
+    return caveats([*(each for each in found.warnings if each not in found.file_notes), *found.assumptions], details)
+
+
 def _indices(rows: pd.DataFrame) -> str:
     label = rows.columns[0]
     body = [
@@ -56,24 +113,29 @@ def _indices(rows: pd.DataFrame) -> str:
     return table([label.title(), *_INDICES.values()], body)
 
 
-def loss_of_load(found: Any) -> str:
-    whole = [with_error(**vars(getattr(found, name))) for name in _INDICES]
+def loss_of_load(found: LossOfLoad, details: bool = False) -> str:
+    days, peak_days, hours, mwh = (with_error(**vars(getattr(found, name))) for name in _INDICES)
     months = found.months[found.months["lole_days_per_year"] > 0]
+    answer = f"LOLE is {days} days a year, with {hours} hours short and {mwh} MWh unserved."
+    if len(found.seasons) > 1 and len(months):
+        answer += f" Summer's share of LOLE is {with_error(**vars(found.summer_risk_share))}."
     steps = [
         [row.step, f"{row.relief_mw:,.0f}", with_error(row.days_per_year, row.days_per_year_standard_error)]
         for row in found.emergency_steps.itertuples()
     ]
-    share = f"Summer's share of LOLE: {with_error(**vars(found.summer_risk_share))}"
-    return sections(
-        f"{printable(found.title)}: {found.samples:,} {years_of(found.sampling)} of {found.hours:,} hours, "
-        f"seed {found.seed}\n{basis_line(found.basis)}\n± is one standard error.",
-        table(["", *_INDICES.values()], [["System", *whole]]),
-        _indices(found.areas) if len(found.areas) > 1 else "",
-        f"{_indices(found.seasons)}\n{share}" if len(found.seasons) > 1 and len(months) else "",
+    more = [
+        f"Counting only each day's peak hour, LOLE is {peak_days} days a year.",
+        _indices(found.seasons) if len(found.seasons) > 1 and len(months) else "",
         _indices(months) if len(found.months) > 1 and len(months) else "",
         table(["Emergency step", "MW", "Called, days a year"], steps) if steps else "",
-        _mris(found.mri, found.mri_metric) if found.mri is not None else "",
-        bullets("Assumptions", found.assumptions),
+    ]
+    return sections(
+        f"{paragraph(answer)}\nA year is the {found.hours:,} hours given.",
+        _indices(found.areas) if len(found.areas) > 1 else "",
+        _mris(found.mri, str(found.mri_metric)) if found.mri is not None else "",
+        *(more if details else []),
+        could_change(found, details),
+        run_line(found),
     )
 
 
@@ -86,13 +148,17 @@ def _mris(rows: pd.DataFrame, metric: str) -> str:
     return table(["Technology", "Place", f"MRI, {unit} a year\nper 100 MW", ""], body)
 
 
-def built_system(built: Any) -> str:
+def built_system(built: BuiltSystem, details: bool = False) -> str:
     rows = [
         [r.area, f"{r.peak_mw:,.0f}", f"{r.ucap_mw:,.0f}", f"{r.adjustment_mw:+,.0f}"] for r in built.areas.itertuples()
     ]
+    answer = (
+        f"Built {built.title}. LOLE is {with_error(**vars(built.lole_days_per_year))} days a year, with "
+        f"{built.areas['adjustment_mw'].sum():+,.0f} MW of firm capacity to bring it there."
+    )
     return sections(
-        f"Wrote {built.folder}\n{basis_line(built.basis)}",
-        table(["Zone", "Peak\nMW", "UCAP\nas found", "Calibration\nMW"], rows),
-        f"LOLE: {with_error(**vars(built.lole_days_per_year))} days a year",
-        bullets("Assumptions", built.assumptions),
+        paragraph(answer),
+        table(["Zone", "Peak\nMW", "UCAP\nas found", "Calibration\nMW"], rows) if details else "",
+        caveats(built.assumptions, details),
+        f"{basis_line(built.basis)}\nWrote {printable(built.folder)}",
     )

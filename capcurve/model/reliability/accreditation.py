@@ -6,11 +6,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from capcurve.model.reliability.calibrate import least_shift_mw
 from capcurve.model.reliability.change import GENERATION, Change, Resource, changed, generation
-from capcurve.model.reliability.indices import Estimate, estimate_of
+from capcurve.model.reliability.indices import CLEAR_ERRORS, Estimate, estimate_of
 from capcurve.model.reliability.mri import ESTIMATED, Impact, impacts
 from capcurve.model.reliability.replay import Metric, Replayer
 
@@ -39,6 +40,20 @@ def factor_of(own: Impact, firm: Impact) -> Estimate:
         return Estimate(math.nan, math.nan)
     factor = own.estimate.mean / per_mw
     return Estimate(factor, estimate_of(own.by_sample - factor * firm.by_sample).standard_error / per_mw)
+
+
+def carried_factor(posted: float, before: Estimate, after: Estimate) -> Estimate:
+    """A posted factor times the modelled decline, within 0 and 1. NaN if the first estimate could be nil.
+
+        f = posted × after / before
+
+    The error takes the two estimates as independent. They share their outages, so it errs high.
+    """
+    if not before.mean > CLEAR_ERRORS * before.standard_error:
+        return Estimate(math.nan, math.nan)
+    ratio = after.mean / before.mean
+    error = math.hypot(after.standard_error, ratio * before.standard_error) / before.mean
+    return Estimate(float(np.clip(posted * ratio, 0, 1)), posted * error)
 
 
 def factors(replayer: Replayer, at: Change, classes: Classes) -> pd.DataFrame:

@@ -49,6 +49,9 @@ class Grid(NamedTuple):
     storage: Floats
     storage_area: Ints
     storage_column: Ints
+    # The hours of the day between which storage may discharge.
+    storage_first_hour: int
+    storage_last_hour: int
     # The later emergency steps, which are called one by one: their relief by area, and their limits.
     step_mw: Floats
     step_limits: Floats
@@ -107,6 +110,8 @@ def lay_out(system: System) -> Case:
         np.array(storage[STORAGE_FIGURES], float, order="C"),
         _positions(areas, storage["area"]),
         storage_column,
+        system.storage_window.first_hour,
+        system.storage_window.last_hour,
         step_mw,
         step_limits,
         steps_before_storage,

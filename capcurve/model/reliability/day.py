@@ -290,9 +290,10 @@ def run_day(grid: Grid, net: Network, today: Day, day: int, weather: int, lost: 
             today.found[TIGHT] |= 1 << n
         elif storage_is_full(grid, today):
             continue
+        is_held = n < grid.storage_first_hour or n > grid.storage_last_hour
         for store in range(len(grid.storage)):
             column = grid.storage_column[store]
-            today.turn[store] = _DONE if column >= 0 and lost[n, column] > 0 else _WAITING
+            today.turn[store] = _DONE if is_held or (column >= 0 and lost[n, column] > 0) else _WAITING
         if shortfall_mw > TOLERANCE_MW and grid.steps_before_storage > 0:
             shortfall_mw = _call_steps(grid, net, today, np.int64(0), grid.steps_before_storage, shortfall_mw)
         shortfall_mw = _discharge(grid, net, today, shortfall_mw)

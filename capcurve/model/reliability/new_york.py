@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from datetime import date
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -14,10 +15,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from capcurve.model.base import NonNegative, Number, Parameters, Positive, Share
 from capcurve.model.places import LOCALITIES, ZONES
 from capcurve.model.reliability.kernel import HOURS_PER_DAY
-from capcurve.model.reliability.system import COLUMNS, LevelSettings, LoadLevel, System
+from capcurve.model.reliability.system import COLUMNS, LevelSettings, LoadLevel, StorageWindow, System
 
 _DayShape = Annotated[list[Share], Field(min_length=HOURS_PER_DAY, max_length=HOURS_PER_DAY)]
 _NEIGHBOR_BLOCKS = 2
+_RATINGS = ["summer_mw", "winter_mw"]
 
 
 class _Outages(Parameters):
@@ -56,6 +58,30 @@ def _as_step(given: object) -> object:
     return given if isinstance(given, dict) else {"share_of_peak": given}
 
 
+class DistributedSolar(Parameters):
+    rated_mw: dict[date, NonNegative] = Field(min_length=2)
+    zone_shares: dict[str, Share]
+
+    @model_validator(mode="after")
+    def _shares_are_whole(self) -> Self:
+        if not set(self.zone_shares) <= set(ZONES) or not math.isclose(sum(self.zone_shares.values()), 1):
+            raise ValueError("zone_shares must name zones from A to K, and add up to 1")
+        return self
+
+    def in_july_mw(self, year: int) -> float:
+        """On straight lines between the known days, and after the last at the latest pace."""
+        days, rated_mw = np.array([(day.toordinal(), mw) for day, mw in sorted(self.rated_mw.items())]).T
+        july = date(year, 7, 15).toordinal()
+        latest_mw_per_day = (rated_mw[-1] - rated_mw[-2]) / (days[-1] - days[-2])
+        return float(np.interp(july, days, rated_mw) + latest_mw_per_day * max(july - days[-1], 0))
+
+    def lowered(self, load_mw: pd.DataFrame, output: pd.Series, load_year: int, year: int) -> pd.DataFrame:
+        """The load of `load_year`, had it had the solar of `year`. `output` is by hour, as a share of the rating."""
+        built_mw = self.in_july_mw(year) - self.in_july_mw(load_year)
+        by_zone_mw = [built_mw * self.zone_shares.get(zone, 0.0) for zone in load_mw.columns]
+        return (load_mw - np.outer(output, by_zone_mw)).clip(lower=0).round(1)
+
+
 class Assumptions(Parameters):
     """data/system_assumptions.toml explains each."""
 
@@ -68,6 +94,10 @@ class Assumptions(Parameters):
     neighbors: _Neighbors
     emergency_steps: dict[str, Annotated[_Step, BeforeValidator(_as_step)]]
     storage_before: str = ""
+    storage_window: StorageWindow = Field(default_factory=StorageWindow)
+    distributed_solar: DistributedSolar | None = None
+    capability_types: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
+    new_unit_mw: Number = Field(default=350.0, ge=1)
     own_risk_shares: dict[str, Annotated[Number, Field(gt=0)]]
     offers_usd_per_kw_month: dict[str, list[NonNegative]]
 
@@ -75,6 +105,11 @@ class Assumptions(Parameters):
     def _consistent(self) -> Self:
         if absent := [each.shape for each in self.classes.values() if each.shape and each.shape not in self.shapes]:
             raise ValueError(f"a class has the shape '{absent[0]}'; add [shapes.{absent[0]}]")
+        if self.distributed_solar and "solar" not in self.shapes:
+            raise ValueError("distributed_solar needs its output; add [shapes.solar]")
+        codes = [code for own in self.capability_types.values() for code in own]
+        if codes and sorted(codes) != sorted(self.classes):
+            raise ValueError("capability_types must name each code of [classes] once")
         if not set(self.own_risk_shares) < set(ZONES) or sum(self.own_risk_shares.values()) > 0.8:
             raise ValueError("own_risk_shares must name some of the zones A to K, and add up to at most 0.8")
         if not set(self.offers_usd_per_kw_month) <= set(LOCALITIES):
@@ -88,6 +123,25 @@ def scaled_to(load_mw: pd.DataFrame, like_mw: pd.DataFrame) -> pd.DataFrame:
     return (zonal_mw * like_mw.sum(axis="columns").max() / zonal_mw.sum(axis="columns").max()).round(1)
 
 
+def with_capability(generators: pd.DataFrame, capability: pd.DataFrame, assumed: Assumptions) -> pd.DataFrame:
+    """The fleet at a later `capability`, which is by zone and type. What that does not list has retired.
+
+    Growth comes as new units, since larger ones would make each outage larger too.
+    """
+    type_of = {code: kind for kind, codes in assumed.capability_types.items() for code in codes}
+    groups = pd.MultiIndex.from_arrays([generators["zone"], generators["unit_type"].map(type_of)])
+    held_mw = generators[_RATINGS].set_axis(groups).groupby(level=[0, 1]).sum()
+    held_mw, wanted_mw = held_mw.align(capability[_RATINGS].rename_axis(held_mw.index.names), fill_value=0.0)
+    kept_share = (wanted_mw / held_mw).clip(upper=1).fillna(0.0)
+    kept = generators.copy()
+    kept[_RATINGS] *= kept_share.loc[groups].to_numpy()
+    new = []
+    for (zone, kind), added_mw in (wanted_mw - held_mw).clip(lower=0).round(3).iterrows():
+        count, code = math.ceil(added_mw.max() / assumed.new_unit_mw), assumed.capability_types[kind][0]
+        new += [(f"Added {kind} {zone}{n + 1}", zone, code, *added_mw / count) for n in range(count)]
+    return pd.DataFrame([*kept.itertuples(index=False), *new], columns=kept.columns).round(3)
+
+
 def new_york_system(
     generators: pd.DataFrame,
     load_mw: pd.DataFrame,
@@ -96,11 +150,18 @@ def new_york_system(
     limits: pd.DataFrame,
     assumed: Assumptions,
     levels: tuple[LoadLevel, ...],
+    solar_year: int | None = None,
 ) -> System:
     """`load_mw` has a column for each zone, and sets the size of the years that the levels name, if they name any.
 
-    Places in `limits` that are not zones become external areas.
+    All first get the distributed solar of `solar_year`. Places in `limits` that are not zones become external areas.
     """
+    winter = System(load_mw, pd.DataFrame(), first_day=first_day).winter_days[:, np.newaxis]
+    shapes = pd.DataFrame({name: np.where(winter, s.winter, s.summer).ravel() for name, s in assumed.shapes.items()})
+    if solar_year and assumed.distributed_solar:
+        lowered = partial(assumed.distributed_solar.lowered, output=shapes["solar"], year=solar_year)
+        load_mw = lowered(load_mw, load_year=first_day.year)
+        level_years_mw = {year: lowered(own, load_year=year) for year, own in level_years_mw.items()}
     neighbors = [place for place in dict.fromkeys([*limits["from_area"], *limits["to_area"]]) if place not in ZONES]
     units, storage = _fleet(generators, assumed)
     for name in neighbors:
@@ -114,7 +175,6 @@ def new_york_system(
         for name, step in assumed.emergency_steps.items()
         for zone in ZONES
     ]
-    winter = System(load_mw, pd.DataFrame(), first_day=first_day).winter_days[:, np.newaxis]
     years_mw = pd.concat([scaled_to(own, load_mw) for own in level_years_mw.values()] or [load_mw], ignore_index=True)
     return System(
         years_mw[list(ZONES)].assign(**dict.fromkeys(neighbors, 0.0)),
@@ -122,12 +182,13 @@ def new_york_system(
         limits.assign(winter_limit_mw=limits["limit_mw"], line="", mttf_hours=0.0, mttr_hours=0.0),
         pd.DataFrame(storage, columns=COLUMNS["storage"]),
         emergency=pd.DataFrame(steps, columns=COLUMNS["emergency"]),
-        shapes=pd.DataFrame({name: np.where(winter, s.winter, s.summer).ravel() for name, s in assumed.shapes.items()}),
+        shapes=shapes,
         external=tuple(neighbors),
         load_levels=levels,
         first_day=first_day,
         load_years=tuple(level_years_mw),
         storage_before=assumed.storage_before,
+        storage_window=assumed.storage_window,
     )
 
 
@@ -135,7 +196,7 @@ def _fleet(generators: pd.DataFrame, assumed: Assumptions) -> tuple[list[tuple[o
     units: list[tuple[object, ...]] = []
     storage: list[tuple[object, ...]] = []
     pooled_mw = {zone: np.zeros(2) for zone in ZONES}
-    for row in generators[generators[["summer_mw", "winter_mw"]].any(axis="columns")].itertuples():
+    for row in generators[generators[_RATINGS].any(axis="columns")].itertuples():
         kind, ratings_mw = assumed.classes[row.unit_type], np.array([row.summer_mw, row.winter_mw])
         if kind.storage_hours:
             mw, mwh = row.summer_mw, round(row.summer_mw * kind.storage_hours, 3)

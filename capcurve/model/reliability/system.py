@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from capcurve.model.base import Number, Parameters
 from capcurve.model.calendar import Season, is_summer
@@ -46,6 +46,19 @@ class LevelSettings(Parameters):
     # In place of `multiplier`, for the areas named.
     areas: dict[str, Number] = Field(default_factory=dict)
     load_year: int | None = Field(default=None, strict=True)
+
+
+class StorageWindow(Parameters):
+    """The hours of each day in which storage may discharge, counted from 0. It may charge in any."""
+
+    first_hour: int = Field(default=0, ge=0, lt=HOURS_PER_DAY, strict=True)
+    last_hour: int = Field(default=HOURS_PER_DAY - 1, ge=0, lt=HOURS_PER_DAY, strict=True)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last_hour < self.first_hour:
+            raise ValueError("last_hour is before first_hour. The window lies within one day, so 6 pm is 18")
+        return self
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,7 @@ class System:
     shape_years: tuple[int, ...] = ()
     # The emergency step that storage comes before. Without one, storage is the last resort.
     storage_before: str = ""
+    storage_window: StorageWindow = field(default_factory=StorageWindow)
 
     @property
     def hours(self) -> int:

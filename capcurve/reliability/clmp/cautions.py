@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
@@ -18,7 +17,9 @@ _NOTABLE_FACTOR_GAP = 0.03
 
 
 def cautions(tables: Mapping[str, pd.DataFrame], system: System, mri_step_mw: float) -> Iterator[str]:
+    """Those that can move prices most come first."""
     prices, zones = tables["clmp_prices"], tables["clmp_reset"]
+    yield from _on_factors(zones)
     if unpriced := int((prices["status"] == TOO_FEW).sum()):
         yield f"{unpriced} of {len(prices)} prices have too few shortfalls to be estimated. More samples would help."
     for region, rows in zones.groupby("region", sort=False):
@@ -37,27 +38,26 @@ def cautions(tables: Mapping[str, pd.DataFrame], system: System, mri_step_mw: fl
                 f"Contracts leave less than a step of the tie from {tail} to {head}, so their price is too low: a step "
                 "more could not flow. If they hold the line, give them the technology udr."
             )
-    yield from _on_factors(zones)
     yield from _on_adjustment(prices)
     yield from _on_offers(tables)
 
 
 def _on_factors(zones: pd.DataFrame) -> Iterator[str]:
-    for row in zones.dropna(subset="model_factor").itertuples():
-        gap = abs(row.model_factor - row.accreditation_factor)
-        if gap <= max(CLEAR_ERRORS * row.model_factor_standard_error, _NOTABLE_FACTOR_GAP):
-            continue
-        remedy = (
-            f"If it is storage, give storage_hours under [net_cone.{row.area}]."
-            if math.isnan(row.plant_storage_hours)
-            else f"To price on one factor, give the model's as accreditation_factor under [net_cone.{row.area}]."
-        )
-        yield (
-            f"In {row.area}, the reference plant's net CONE was put in UCAP at an accreditation factor of "
-            f"{row.accreditation_factor:.2f}, but this model gives it {row.model_factor:.2f} ± "
-            f"{row.model_factor_standard_error:.2f}. So it is paid {row.model_factor / row.accreditation_factor:.2f} "
-            f"times what that factor would bring. {remedy}"
-        )
+    gap = (zones["model_factor"] - zones["accreditation_factor"]).abs()
+    rows = zones[gap > (CLEAR_ERRORS * zones["model_factor_standard_error"]).clip(lower=_NOTABLE_FACTOR_GAP)]
+    if rows.empty:
+        return
+    pairs = (
+        f"in {r.area}, {r.model_factor:.2f} ± {r.model_factor_standard_error:.2f} against {r.accreditation_factor:.2f}"
+        for r in rows.itertuples()
+    )
+    remedy = "To price on one factor, give the model's as accreditation_factor under [net_cone.AREA]."
+    if rows["plant_storage_hours"].isna().any():
+        remedy += " If the plant is storage, give storage_hours there."
+    yield (
+        "The reference plant would not earn its net CONE, since this model gives it another accreditation factor than "
+        f"the one that put net CONE in UCAP: {'; '.join(pairs)}. {remedy}"
+    )
 
 
 def _on_adjustment(prices: pd.DataFrame) -> Iterator[str]:

@@ -7,12 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
 from pydantic import Field
 
 from capcurve.config import validated
-from capcurve.contracts import posted
 from capcurve.errors import InputError
+from capcurve.market.resolver import Resolver
 from capcurve.model.base import NonNegative, Number, Parameters, Positive
 from capcurve.model.calendar import SEASONS, CapabilityYear, Season
 from capcurve.model.clmp.terms import Design, Locality, NetCone, ReferencePlant, Terms
@@ -22,6 +21,7 @@ from capcurve.model.ucap import ucap_price
 from capcurve.results import ParameterSet
 from capcurve.rules.book import RuleBook
 from capcurve.sources.system.folder import require_areas
+from capcurve.store.reader import Store
 from capcurve.update.plan import ucap_values
 
 _PRICES = ("reference_point", "max_price")
@@ -70,12 +70,17 @@ class _Known:
 
 
 def read_terms(
-    values: Mapping[str, Any], where: str, system: System, own_set: ParameterSet | None
+    values: Mapping[str, Any], where: str, system: System, own_set: ParameterSet | None, store: Store | None = None
 ) -> tuple[Terms, str]:
     """The terms, and where today's curves come from."""
     declared = validated(_File, values, where)
-    year = declared.year and str(CapabilityYear.parse(declared.year))
-    origin = f"set {own_set.id} ({own_set.basis})" if own_set else f"NYISO's {year} posting (reported)" if year else ""
+    # A study carries no marks, so it takes nothing confidential.
+    posted = Resolver(store, public=True)
+    year = CapabilityYear.parse(declared.year) if declared.year else None
+    statuses = {each.status.replace("_", "-") for each in posted.postings if each.capability_year == str(year)}
+    origin = f"NYISO's {year} posting ({' and '.join(sorted(statuses))})" if year else ""
+    if own_set:
+        origin = f"set {own_set.id} ({own_set.basis})"
     places = {parse_locality(name): place for name, place in declared.localities.items()}
     if len(places) < len(declared.localities):
         raise InputError(f"{where} names a locality twice. Remove one.")
@@ -87,8 +92,8 @@ def read_terms(
     localities = {}
     for name, place in places.items():
         here, figures = f"{where}, localities.{name}", place.model_dump(exclude_none=True)
-        if own_set or year:
-            known = _known(name, year or "", own_set, place.derate, origin, here)
+        if source := own_set or year:
+            known = _known(name, source, posted, place.derate, origin, here)
             figures = known.figures | figures
             if known.net_cone and known.zone in system.internal:
                 cones.setdefault(known.zone, known.net_cone)
@@ -146,31 +151,36 @@ def _require_nesting(localities: Mapping[str, Locality], system: System, where: 
             )
 
 
-def _known(name: str, year: str, own_set: ParameterSet | None, derate: float | None, origin: str, where: str) -> _Known:
-    if own_set:
-        if name not in own_set.localities:
+def _known(
+    name: str, source: ParameterSet | CapabilityYear, posted: Resolver, derate: float | None, origin: str, where: str
+) -> _Known:
+    if isinstance(source, ParameterSet):
+        if name not in source.localities:
             return _Known({}, "", None)
-        place = own_set.localities[name]
+        place = source.localities[name]
         zone, plant_mw, crossing = place.zone, place.icap_mw, place.zero_crossing_ratio
         net_cone = place.annual_reference_value_usd_per_kw_year
         prices = {(s, p): getattr(place.season(s), f"{p}_usd_per_kw_month") for s in SEASONS for p in _PRICES}
         factors = place.curve_inputs.model_dump(include={"derate", "accreditation_factor"}, exclude_none=True)
-        hours = _battery_hours(own_set, name) if place.plant_kind == "battery" else 0.0
+        hours = _battery_hours(source, name) if place.plant_kind == "battery" else 0.0
     else:
-        postings = posted("posted_curves").set_index(["capability_year", "locality"])
-        if (year, name) not in postings.index:
-            raise InputError(f"{where}: no posted curve of {year} is known. Name another `year`, or use --set.")
-        row, book = postings.loc[year, name], RuleBook(CapabilityYear.parse(year))
-        rules, zone, net_cone = book.for_locality(name), row["zone"], row["annual_reference_value_usd_per_kw_year"]
-        plant_mw, crossing, factors = book.for_zone(zone)["icap_mw"], rules["zero_crossing_ratio"], ucap_values(rules)
-        prices = {(s, p): row[f"{s}_{p}_usd_per_kw_month"] for s in SEASONS for p in _PRICES}
+        posting = posted.posting(source, name)
+        if posting is None:
+            raise InputError(
+                f"{where}: no posted curve of {source} is known. Import it, name another `year`, or use --set."
+            )
+        book = RuleBook(source, reset=posted.reset(source))
+        rules, net_cone = book.for_locality(name), posting.annual_reference_value_usd_per_kw_year or 0.0
+        zone = posting.zone or rules["plant_zone"]
         plant_rules = book.for_zone(zone)
+        plant_mw, crossing, factors = plant_rules["icap_mw"], rules["zero_crossing_ratio"], ucap_values(rules)
+        prices = {(s, p): posting.price(s, p) for s in SEASONS for p in _PRICES}
         hours = plant_rules["battery.duration_hours"] if plant_rules["plant_kind"] == "battery" else 0.0
     factors = factors if derate is None else factors | {"derate": derate}
     if "derate" not in factors:
         raise InputError(f"{where}: the prices of {origin} cannot be put in UCAP without a derate. Give `derate`.")
     per_icap = ucap_price(1.0, **factors)
-    figures = {_key(*key): price * per_icap for key, price in prices.items() if pd.notna(price)}
+    figures = {_key(*key): price * per_icap for key, price in prices.items() if price is not None}
     figures |= {"plant_ucap_mw": plant_mw / per_icap, "zero_crossing_ratio": crossing}
     cone = NetCone(net_cone * per_icap, 0.0, origin, ReferencePlant(**factors, storage_hours=hours))
     return _Known(figures, zone, cone if net_cone > 0 else None)

@@ -44,7 +44,7 @@ class ClmpRequest:
         held = open_store(store, missing_ok=parameter_set is None)
         own_set = held.find(parameter_set).parameters if parameter_set else None
         self.folder, self.store, self.basis = folder, store, folder.basis
-        self.terms, self.curves = read_terms(read_toml(pricing), str(pricing), folder.system, own_set)
+        self.terms, self.curves = read_terms(read_toml(pricing), str(pricing), folder.system, own_set, held)
         self.files = folder.files | {PRICING_FILE: read_bytes(pricing)}
         if own_set and (own_set.basis == "synthetic" or folder.basis == "complete"):
             self.basis = own_set.basis
@@ -105,7 +105,8 @@ def draft_study(request: ClmpRequest, market: Market, computed: Tables) -> tuple
         cri_unit=CRI_UNITS[request.terms.design.metric][1],
         smallest_monotonic_step_mw=questions.smallest_steps_mw(tables["clmp_step_sizes"]),
         assumptions=folder.assumptions,
-        warnings=[*folder.notes, *cautions(tables, folder.system, request.terms.design.mri_step_mw)],
+        warnings=[*cautions(tables, folder.system, request.terms.design.mri_step_mw), *folder.notes],
+        file_notes=folder.notes,
         sampling=market.replayer.sampling.method,
         report=request.store / "studies" / "clmp" / study_id / "report.html",
         **{name.removeprefix("clmp_"): rows for name, rows in tables.items()},

@@ -16,7 +16,14 @@ from capcurve.config import read_bytes, read_toml, validated
 from capcurve.errors import InputError, did_you_mean
 from capcurve.model.base import Number, Parameters
 from capcurve.model.reliability.kernel import HOURS_PER_DAY
-from capcurve.model.reliability.system import DEFAULT_FIRST_DAY, LevelSettings, LoadLevel, System, no_rows
+from capcurve.model.reliability.system import (
+    DEFAULT_FIRST_DAY,
+    LevelSettings,
+    LoadLevel,
+    StorageWindow,
+    System,
+    no_rows,
+)
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.system.columns import Columns
 from capcurve.sources.system.hourly import HOUR, Hourly, read_load, read_shapes
@@ -37,6 +44,7 @@ class _Settings(Parameters):
     adjustments_mw: dict[str, Number] = Field(default_factory=dict)
     load_levels: list[LevelSettings] = Field(default_factory=list)
     storage_before: str = ""
+    storage_window: StorageWindow = Field(default_factory=StorageWindow)
 
 
 @dataclass(frozen=True)
@@ -167,4 +175,5 @@ def _with_settings(load: Hourly, first_day: date, settings: _Settings, where: st
         first_day=first_day,
         load_years=load.years,
         storage_before=settings.storage_before,
+        storage_window=settings.storage_window,
     )
