@@ -24,11 +24,10 @@ from new_york import build
 
 import capcurve
 from capcurve.reliability.accreditation import LARGEST_MISS
-from capcurve.report.accreditation import percent
+from capcurve.report.accreditation import class_name, percent
 from capcurve.report.markdown import table
 
 YEAR, SAMPLES, CALIBRATION_SAMPLES = "2025/26", 8_000, 2_000
-HEADERS = ["2 h", "4 h", "6 h", "8 h", "Solar", "Wind"]
 WINDOW = r"\nstorage_window = .*"
 CASES: dict[str, dict[str, Any]] = {
     "The fleet and load of 2019, storage never held": {"without": WINDOW, "year": None, "capability": None},
@@ -49,13 +48,14 @@ def main(data: Path) -> None:
         counts = [f"{own.sum()} of {len(own)}" for own in near]
         effects.append([name, *map(percent, city["factor"], city["standard_error"]), *counts])
     effects.append([f"Posted for {YEAR}", *(f"{100 * factor:.1f}" for factor in city["posted_factor"]), "", ""])
+    headers = [name.capitalize() for name in map(class_name, city["resource"], city["duration_hours"])]
     beside = [
         [name, *(f"{percent(r.factor, r.standard_error)} ({100 * r.posted_factor:.1f})" for r in own.itertuples())]
         for name, own in rows.groupby("locality", sort=False)
     ]
     beside.append(["Written to files", *("no" if left_out else "yes" for left_out in city["left_out"])])
-    print(table(["As built (posted), %", *HEADERS], beside), end="\n\n")
-    print(table(["NYC, %", *HEADERS, "Storage within 10 points, all localities", "Solar, likewise"], effects))
+    print(table(["As built (posted), %", *headers], beside), end="\n\n")
+    print(table(["NYC, %", *headers, "Storage within 10 points, all localities", "Solar, likewise"], effects))
 
 
 if __name__ == "__main__":

@@ -140,7 +140,7 @@ def test_the_files_are_held_against_imported_factors(cli, folder, written, tmp_p
     (elsewhere / "f.csv").write_text(
         "capability_year,locality,resource,duration_hours,factor\n2025/26,NYC,storage,2,0.45\n2025/26,NYC,solar,,0.07\n"
     )
-    capcurve.import_files("market", elsewhere / "f.csv", store=elsewhere / "store")
+    capcurve.import_files("factors", elsewhere / "f.csv", store=elsewhere / "store")
     _, table, scenario = written("--year", "2025/26", "--hours", 2, "--store", elsewhere / "store")
     assert list(pd.read_csv(table)["factor"]) == [0.36]
     rule = tomllib.loads(scenario.read_text())["rules"]["locality"]["NYC"]["accreditation_factor"]
