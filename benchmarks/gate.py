@@ -4,8 +4,8 @@ Usage: python benchmarks/gate.py DATA [TRIALS_OF_EACH_MISTAKE] [SEED]
 
 The screens run here without Great Expectations, on the same rows and limits. The first table tries every real window of
 three years in which a zone has 90% of either market's hours, with two reserve products and each gas hub held. The
-limits were set on the windows to August 2021. Real day-ahead reserve prices are held only for 2019 and 2024, so their
-limits have the least evidence.
+limits were set on the windows to August 2021. The windows have day-ahead reserve prices only for part of 2019 and, as a
+mean of the zones, for 2024, so those limits have the least evidence.
 
 For the second, each mistake is planted at random, with seed 1, in the hourly prices of the turbine or the battery in
 zone F, J or K. It lasts from a week to a year, or one time in seven for the whole window. Half of the time no other

@@ -1,4 +1,4 @@
-"""A battery's day-ahead schedule and real-time trading, settled in both markets. docs/dispatch.md has the rules."""
+"""A battery's day-ahead schedule and real-time trading, settled in both markets. docs/method.md has the rules."""
 
 from __future__ import annotations
 

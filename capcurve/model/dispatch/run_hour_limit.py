@@ -1,4 +1,4 @@
-"""Holding a thermal plant to its yearly run hours. Assumed; docs/dispatch.md has the rule."""
+"""Holding a thermal plant to its yearly run hours. Assumed; docs/method.md has the rule."""
 
 from __future__ import annotations
 

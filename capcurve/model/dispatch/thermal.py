@@ -1,6 +1,6 @@
 """A thermal plant's day-ahead and real-time dispatch, settled in both markets.
 
-The states are those of Analysis Group's draft report review (27 June 2016). docs/dispatch.md gives the
+The states are those of Analysis Group's draft report review (27 June 2016). docs/method.md gives the
 accounting, which is assumed: a day-ahead position on gas buys its gas, and resells it if it is not burned.
 """
 
