@@ -21,7 +21,7 @@ _GLOSSARY = "The [glossary](glossary.md) spells out the abbreviations."
 
 
 def data_dictionary() -> str:
-    about = "Generated from `schemas/` by `make docs`. [queries.md](queries.md) shows them in use."
+    about = "Generated from `schemas/` by `make docs`. [python.md](python.md) shows them in use."
     parts = ["# Tables", f"{about}\n{_GLOSSARY}"]
     for layer, title in _LAYERS.items():
         parts.append(f"## {title}")
