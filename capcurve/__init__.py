@@ -118,7 +118,8 @@ for _package in ("forecast", "update"):
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"capcurve.{module}"), name)
+            found = getattr(import_module(f"capcurve.{module}"), name)
+            return found if isinstance(found, type) else import_module("capcurve.api.arguments").checked(found)
     raise AttributeError(f"module 'capcurve' has no attribute '{name}'")
 
 

@@ -74,6 +74,13 @@ class Column:
         return f"{self.description} [{self.unit}]" if self.unit else self.description
 
 
+# In SQL a result table holds every set's rows. Table parameter_sets names these otherwise, so a join is not ambiguous.
+OF_THE_SET = (
+    Column("set_year", "text", "The set's capability year."),
+    Column("set_role", "text", "The set's role, as in parameter_sets. Ask for 'official' before you sum."),
+)
+
+
 @dataclass(frozen=True)
 class Contract:
     """`layer` is input, result, study, posted, store or view. schemas/README.md explains the other fields."""
@@ -97,6 +104,14 @@ class Contract:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @property
+    def is_of_sets(self) -> bool:
+        return self.layer == "result" and "set_id" in self.key
+
+    @property
+    def sql_columns(self) -> tuple[Column, ...]:
+        return self.columns + OF_THE_SET if self.is_of_sets else self.columns
 
     @property
     def series(self) -> list[str]:
@@ -176,7 +191,8 @@ def _frozen(fields: dict[str, Any]) -> dict[str, Any]:
 
 @cache
 def _common_columns() -> dict[str, Any]:
-    return read_toml(packaged("schemas") / "common" / "columns.toml")
+    of_the_set = {c.name: {"type": c.type, "description": c.description} for c in OF_THE_SET}
+    return read_toml(packaged("schemas") / "common" / "columns.toml") | of_the_set
 
 
 @cache

@@ -159,10 +159,10 @@ def in_browser(path):
 def test_the_report_in_a_browser(world):
     published = world[1]["annual"]
     text, charts, pdf = in_browser(published.folder / "report.html")
-    order = ["Summer reference point", "Basis: indicative", "The curves", "Why the reference", HOSTILE[:12], "SHA-256"]
+    order = ["Our reference point", "The curves", "What could change", "Basis: indicative", HOSTILE[:12], "SHA-256"]
     assert all(part in text for part in order) and text.index(order[0]) < text.index(order[1]) < text.index(order[2])
     assert f"{published.parameters.localities['NYC'].summer.reference_point_usd_per_kw_month:.2f}" in text
-    assert published.parameters.sources[0].sha256 in text and f"2019/20, set {world[1]['last'].parameters.id}" in text
+    assert published.parameters.sources[0].sha256 in text and "our own sets, from 2019/20 to 2020/21" in text
     assert charts[:3] == ["NYC, summer", "NYC, winter", "NYC"] and len(charts) == 7 and pdf.startswith(b"%PDF")
     assert "CONE is the cost of new entry" in text and "`" not in text
 
@@ -214,7 +214,7 @@ def test_diff_is_the_mean_over_every_order_and_adds_up(world, cli):
         ]
         assert (winter[cause], back.prices[cause][1]) == pytest.approx((fmean(effects), -fmean(effects)))
     assert winter[list(causes)].sum() == pytest.approx(winter["b"] - winter["a"], abs=1e-12)
-    shown = cli("diff", "2020/21", scenario, "--store", store).out
+    shown = cli("diff", "2020/21", scenario, "--details", "--store", store).out
     assert "seasonal_risk" in shown and "icap.csv" in shown
     assert "has not been run" in cli("diff", "2020/21", EXAMPLES / "real-2020-21.toml", "--store", store).err
 

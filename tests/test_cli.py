@@ -30,7 +30,7 @@ def test_wsr(cli):
     arguments = ["wsr", EXAMPLES / "icap.csv", "--events", EXAMPLES / "events.csv", "--year", "2017/18"]
     result = cli("--json", *arguments).json["NYCA"]
     assert (round(result["wsr"], 6), len(result["years"]), len(result["adjustments"])) == (1.035434, 3, 8)
-    assert "2014-09 to 2015-04" in cli(*arguments).out
+    assert "2014-09 to 2015-04" in cli(*arguments, "--details").out
 
 
 def test_loe_af_output_is_a_table_that_net_eas_reads(cli, write):
@@ -56,7 +56,7 @@ def test_net_eas_refuses_a_gap_unless_a_fill_is_named(cli, write):
     assert (refused.status, refused.out) == (2, "")
     assert "1 of 24 hours: 2019-08-06" in refused.err and "--fill real_time=" in refused.err
     filled = cli(*NET_EAS, *FUEL, *holed, "--fill", "real_time=day_ahead", "--json")
-    assert filled.json["total_usd"] == 63_400 and "1 of 24 hours (4.17%) are filled" in filled.err
+    assert filled.json["total_usd"] == 63_400 and "1 of 24 hours (4.17%) are filled" in " ".join(filled.json["warnings"])
 
 
 @pytest.mark.parametrize(

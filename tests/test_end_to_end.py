@@ -115,8 +115,8 @@ def test_a_read_only_install_runs_the_demo_and_keeps_its_compiled_code(installed
     program = installed / "wheel" / SCRIPTS / "capcurve"
 
     demo = run(program, "demo", "--year", "2027/28", cwd=tmp_path, env=env)
-    assert "Basis: synthetic" in demo.stdout and "Where to look next" in demo.stdout
-    steps = ("Starting", "Writing", "Reading", "Gathering", "Checking", "Computing", "Published")
+    assert "Basis: synthetic" in demo.stdout and "Next: capcurve explain" in demo.stdout
+    steps = ("Starting", "Writing", "Reading", "Gathering", "Checking", "Computing")
     assert [line for line in demo.stderr.splitlines() if not line.startswith(steps)] == []
     assert "if NYISO drops the WSR" in demo.stdout
     assert (tmp_path / "data/demo-store/capcurve.duckdb").exists()

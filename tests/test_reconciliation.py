@@ -184,7 +184,7 @@ def test_the_gap_to_a_posting_is_shown_warned_of_and_split(tmp_path, write, cli)
 
     # A posting that shows no parts, and two postings with no store at all.
     partial = cli("diff", "2025/26", "posted:2021/22", "--store", store, "--json")
-    assert partial.json["prices"][0]["net_eas"] is None and "does not show" in partial.err
+    assert partial.json["prices"][0]["net_eas"] is None and "does not show" in " ".join(partial.json["notes"])
     years = capcurve.diff("posted:2023/24", "posted:2024/25", store=tmp_path / "none").prices.query("locality == 'NYC'")
     assert years["change"].tolist() == pytest.approx([19.84 - 21.20] * 2) and years["rest"].abs().max() < 0.015
 

@@ -214,7 +214,7 @@ def test_a_corrected_formula_changes_no_stored_figure(store, cli, monkeypatch, t
         "stored",
     ) and "as stored" in explained.err
     compared = cli("diff", "2020/21", "2020/21", "--store", store, "--json")
-    assert compared.json["prices"][0]["a"] == point and "another formula" in compared.err
+    assert compared.json["prices"][0]["a"] == point and "another formula" in " ".join(compared.json["notes"])
     book = openpyxl.load_workbook(capcurve.export("2020/21", tmp_path / "copy", store=store) / "workbook.xlsx")
     (cell,) = [row[2] for row in book["Curves"].iter_rows() if row[0].value == "Summer reference point"]
     assert cell.value == pytest.approx(point, rel=1e-14)

@@ -45,7 +45,7 @@ def test_parquet_and_duckdb_both_follow_the_contracts(store, take, tmp_path):
             "select table_name, column_name, comment from duckdb_columns() where not internal"
         ).fetchall()
     assert sorted(comments) == sorted(
-        (t.name, c.name, c.comment) for t in contracts() if not t.parameter for c in t.columns
+        (t.name, c.name, c.comment) for t in contracts() if not t.parameter for c in t.sql_columns
     )
 
 

@@ -306,5 +306,5 @@ def test_status_tells_holes_from_absent_months_and_lists_missing_events(tmp_path
     hours = pd.date_range("2017-01-01", "2019-02-01", freq="h", tz="America/New_York", inclusive="left")
     rows = pd.DataFrame({"interval_start": hours[hours.month == 1].delete([5, 6]), "zone": "J", "market": "day_ahead"})
     store = import_frames(tmp_path / "store", {"prices": rows.assign(lbmp=20.0)})
-    out = " ".join(cli("status", "2020/21", "--locality", "NYC", "--store", store).out.split())
+    out = " ".join(cli("status", "2020/21", "--locality", "NYC", "--details", "--store", store).out.split())
     assert "2017-02 to 2017-12, 2018-02 to 2018-12 2 h in 2017-01" in out and "no list of events is held" in out

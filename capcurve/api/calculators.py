@@ -35,7 +35,7 @@ def curve(inputs: PathLike | Mapping[str, Any]) -> Curve:
         result = demand_curve(checked)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    warn(result.warnings)
+    warn(result.warnings, in_result=True)
     return result
 
 
@@ -76,8 +76,8 @@ def wsr(
             raise InputError(f"{', '.join(map(str, [*icap_files, *event_files]))}: {error}") from None
         found = icap_warnings(locality, window, rows, listed, [*map(str, icap_files)], [*map(str, event_files)])
         results[locality] = replace(results[locality], warnings=(*results[locality].warnings, *found))
-        notes += results[locality].warnings
     warn(notes)
+    warn((text for result in results.values() for text in result.warnings), in_result=True)
     return results
 
 

@@ -50,6 +50,7 @@ def as_date(day: date | str | None, name: str) -> date | None:
         raise InputError(f"{name} '{day}' is not a date. Write it like 2023-07-01.") from None
 
 
-def warn(notes: Iterable[str]) -> None:
+def warn(notes: Iterable[str], *, in_result: bool = False) -> None:
+    """The command line prints those that are `in_result` with the result, and so leaves them out of its log."""
     for note in dict.fromkeys(notes):
-        log.warning("%s", note)
+        log.warning("%s", note, extra={"in_result": in_result})

@@ -17,6 +17,7 @@ from capcurve.ingest.diagnosis import Checked, tried
 from capcurve.ingest.pulls import last_months
 from capcurve.ingest.readiness import obstacles, series_needed
 from capcurve.model.calendar import CapabilityYear
+from capcurve.rules.scenario import ScenarioLike, scenario_name
 from capcurve.sources.addresses import load_addresses, without_secrets
 from capcurve.store.opening import open_store, store_path
 from capcurve.update.request import coming_year, today
@@ -35,13 +36,15 @@ class Diagnosis:
     checks: list[Checked]
 
 
-def doctor(year: str | None = None, *, scenario: PathLike | None = None, store: PathLike | None = None) -> Diagnosis:
+def doctor(
+    year: str | None = None, *, scenario: ScenarioLike | None = None, store: PathLike | None = None
+) -> Diagnosis:
     """Try each source once with its real reader, and check the store, Prefect, the proxy and the certificates.
 
     It asks for data that `year` needs, by default the coming one. A `scenario` is checked too. Nothing is stored.
     """
     chosen, checks = CapabilityYear.parse(year) if year else coming_year(), []
-    for check in _checks(chosen, scenario, store_path(store)):
+    for check in _checks(chosen, scenario_name(scenario), store_path(store)):
         log.info("Checked: %s", check.name)
         checks.append(replace(check, detail=_anonymous(check.detail)))
     versions = {"system": platform.platform(), "python": platform.python_version()}

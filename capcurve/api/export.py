@@ -18,18 +18,19 @@ from capcurve.report.files import readable_files
 from capcurve.report.public import public_forecast, public_set
 from capcurve.store.confidential import confidential_kinds, shows_a_posting
 from capcurve.store.entries import Result
-from capcurve.store.opening import open_store, store_path
+from capcurve.store.opening import SetLike, open_store, set_and_store
 from capcurve.store.reader import Store
 from capcurve.update.baseline import last_years_curves
 from capcurve.update.request import today
 
 
-def export(year_or_id: str, folder: PathLike, *, public: bool = False, store: PathLike | None = None) -> Path:
+def export(year_or_id: SetLike, folder: PathLike, *, public: bool = False, store: PathLike | None = None) -> Path:
     """Write the report, the other files and the tables (as CSV) of a set or a study into a new folder.
 
     A `public` copy leaves out inputs marked confidential, and the results from which they could be worked out.
     """
-    opened, target = open_store(store_path(store)), Path(folder)
+    year_or_id, root = set_and_store(year_or_id, store)
+    opened, target = open_store(root), Path(folder)
     study = opened.catalog.studies.get(year_or_id)
     set_id = "" if study else opened.find_id(year_or_id)
     if target.exists() and (not target.is_dir() or any(target.iterdir())):

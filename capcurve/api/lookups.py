@@ -13,7 +13,8 @@ from capcurve.config import PathLike
 from capcurve.errors import InputError
 from capcurve.forecast.stored import stored_preview
 from capcurve.model.calendar import CapabilityYear
-from capcurve.store.opening import open_store, store_path
+from capcurve.rules.scenario import ScenarioLike
+from capcurve.store.opening import SetLike, open_store, set_and_store, store_path
 from capcurve.store.reader import PublishedSet
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def show(year_or_id: str | None = None, *, on: date | str | None = None, store: 
     if day and year_or_id and CapabilityYear.parse(year_or_id) != CapabilityYear.containing(day):
         raise InputError(f"{day} is not in {year_or_id}. Give the day alone.")
     found = opened.in_effect(day) if day else stored_preview(opened, year_or_id) or opened.find(year_or_id)
-    warn(notice.detail for notice in found.notices)
+    warn((notice.detail for notice in found.notices), in_result=True)
     return found
 
 
@@ -41,7 +42,7 @@ def sql(query: str, *, store: PathLike | None = None) -> pd.DataFrame:
 def status(
     year: str | None = None,
     *,
-    scenario: PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     localities: str | Sequence[str] | None = None,
     store: PathLike | None = None,
 ) -> Status:
@@ -53,10 +54,11 @@ def status(
     return store_status(open_store(store_path(store), missing_ok=True), request)
 
 
-def verify(year_or_id: str | None = None, *, store: PathLike | None = None) -> Verification:
+def verify(year_or_id: SetLike | None = None, *, store: PathLike | None = None) -> Verification:
     """Check that every file and set is intact, and whether this version reproduces one set, or all."""
     from capcurve.update.verify import verify_store
 
-    opened = open_store(store_path(store))
-    set_ids = [opened.find_id(year_or_id)] if year_or_id else list(opened.catalog.sets)
+    wanted, root = set_and_store(year_or_id or "", store)
+    opened = open_store(root)
+    set_ids = [opened.find_id(wanted)] if wanted else list(opened.catalog.sets)
     return verify_store(opened, set_ids)

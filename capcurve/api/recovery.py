@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from capcurve.api.common import warn
 from capcurve.config import PathLike
 from capcurve.errors import InputError
-from capcurve.store.opening import open_store, store_path, writing
+from capcurve.store.opening import SetLike, open_store, set_and_store, store_path, writing
 from capcurve.store.publish import withdraw_set
 from capcurve.store.reader import PublishedSet
 
@@ -32,14 +32,14 @@ def undo(file_or_id: PathLike, *, store: PathLike | None = None) -> Undone:
     return undone
 
 
-def withdraw(year_or_id: str, *, why: str, store: PathLike | None = None) -> PublishedSet:
+def withdraw(year_or_id: SetLike, *, why: str, store: PathLike | None = None) -> PublishedSet:
     """Take a set, or a year's official one, out of effect. It stays readable by its id, and shows the reason.
 
     A set that it had replaced is official again.
     """
+    year_or_id, root = set_and_store(year_or_id, store)
     if not why.strip() or not year_or_id.strip():
         raise InputError('Name the set and say why it is withdrawn, such as: 2020/21 --why "Gas was per therm".')
-    root = store_path(store)
     open_store(root).find(year_or_id)
     with writing(root) as writer:
         set_id = writer.find_id(year_or_id)

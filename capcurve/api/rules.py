@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from capcurve.config import PathLike
 from capcurve.model.brief import brief
 from capcurve.model.dispatch.plants import PLANT_KINDS
 from capcurve.rules.book import RuleBook, used_rule
 from capcurve.rules.keys import known_keys
 from capcurve.rules.resets import Rule
+from capcurve.rules.scenario import ScenarioLike
 from capcurve.update.inputs.last_year import COLLAR_SKIPPED
 from capcurve.update.plan import CollarPlan
 from capcurve.update.request import Request
@@ -29,7 +29,7 @@ class RuleListing:
 
 
 def list_rules(
-    year: str, *, scenario: PathLike | None = None, localities: str | Sequence[str] | None = None
+    year: str, *, scenario: ScenarioLike | None = None, localities: str | Sequence[str] | None = None
 ) -> RuleListing:
     """Each value in force for a capability year, with its status and source, and what is left to supply."""
     request = Request(year, scenario, localities)

@@ -18,6 +18,7 @@ from capcurve.flows.runtime import on_cluster, prefect_session
 from capcurve.ingest.imports import Intake
 from capcurve.model.calendar import CapabilityYear, month_window
 from capcurve.rules.resets import covered_years, load_reset
+from capcurve.rules.scenario import ScenarioLike, scenario_name
 from capcurve.sources.addresses import is_url, load_addresses, require_pull_allowed
 from capcurve.sources.files import require_kind
 from capcurve.sources.nyiso.folder import datasets_for
@@ -40,7 +41,7 @@ DEMO_STORE = "data/demo-store"
 def update(
     year: str,
     *,
-    scenario: PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     localities: str | Sequence[str] | None = None,
     source: PathLike | None = None,
     offline: bool = False,
@@ -52,6 +53,7 @@ def update(
 ) -> PublishedSet:
     """Pull what is missing, compute, validate and publish one capability year.
 
+    `scenario` is a TOML file or a dict of its keys.
     `source` is a folder or a mirror in place of NYISO's sites; `offline` pulls nothing over HTTP.
     A `draft` is checked and stored, and does not take effect.
     Raises ValidationFailed, and publishes nothing, if the gate refuses the inputs or the results.
@@ -86,7 +88,7 @@ def update(
         set_id = on_cluster(annual_update, scheduler).with_options(flow_run_name=f"update-{request.year.folder_name}")(
             store=str(root),
             year=str(request.year),
-            scenario=str(scenario) if scenario else None,
+            scenario=scenario_name(scenario),
             localities=request.localities,
             source=origin,
             offline=offline,
@@ -100,7 +102,7 @@ def update(
 def update_years(
     years: str,
     *,
-    scenario: PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     localities: str | Sequence[str] | None = None,
     source: PathLike | None = None,
     offline: bool = False,
@@ -122,7 +124,7 @@ def update_years(
 
         named = on_cluster(flow, scheduler).with_options(flow_run_name=f"update-{years.replace('/', '-')}")
         outcomes: list[YearOutcome] = named(
-            str(root), years, str(scenario) if scenario else None, first.localities, origin, offline, replace, draft
+            str(root), years, scenario_name(scenario), first.localities, origin, offline, replace, draft
         )
     return outcomes
 
@@ -130,7 +132,7 @@ def update_years(
 def sweep(
     year: str,
     *,
-    scenario: PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
     localities: str | Sequence[str] | None = None,
     scheduler: str | None = None,
@@ -141,16 +143,14 @@ def sweep(
     The keys are `plant`, `zone` and any rule. No variant is published, and the store's market data is not changed.
     """
     root, request = store_path(store), Request(year, scenario, localities)
-    grid = {key: list(values) for key, values in (vary or {}).items()}
+    grid = {key: [values] if isinstance(values, str) else list(values) for key, values in (vary or {}).items()}
     plan_variants(request, request.scenario.sweep | grid, request.scenario.folder)
     _require_files(request, root)
     _require_reachable(source_of(request.scenario.source), scheduler)
     with prefect_session(meanwhile=lambda: load_flow("sweep")):
         from capcurve.flows.sweep import sweep as flow
 
-        found: Sweep = on_cluster(flow, scheduler)(
-            str(root), year, str(scenario) if scenario else None, grid, request.localities
-        )
+        found: Sweep = on_cluster(flow, scheduler)(str(root), year, scenario_name(scenario), grid, request.localities)
     return found
 
 

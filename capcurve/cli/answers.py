@@ -25,29 +25,33 @@ def explain(
     year_or_id: SetName,
     locality: Annotated[str, typer.Argument(help="NYCA, G-J, NYC or LI.")],
     season: Annotated[str | None, typer.Option(help="summer or winter. Default: both.")] = None,
-    depth: Annotated[int | None, typer.Option(min=0, help="Levels to print. Default: all.")] = None,
+    depth: Annotated[
+        int | None, typer.Option(min=0, help="Levels to print. Default: 2, or with --details all.")
+    ] = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Trace a locality's prices down to their inputs."""
     from capcurve.report.explanation import as_text
 
     roots = capcurve.explain(year_or_id, locality, season=season, store=o.store_of(context, store))
-    emit(context, roots, lambda: as_text(roots, depth))
+    emit(context, roots, lambda: as_text(roots, depth, details))
 
 
 def diff(
-    context: typer.Context, a: Compared, b: Compared, store: o.StoreOption = None, as_json: o.Json = False
+    context: typer.Context,
+    a: Compared,
+    b: Compared,
+    store: o.StoreOption = None,
+    details: o.Details = False,
+    as_json: o.Json = False,
 ) -> None:
     """Compare two sets, or ours with NYISO's posting, and split the change in price among its causes."""
     from capcurve.report.difference import difference
 
     found = capcurve.diff(a, b, store=o.store_of(context, store))
-    emit(
-        context,
-        found,
-        lambda: difference(**vars(found), beside_a_posting=any(x.partition(":")[0] == "posted" for x in (a, b))),
-    )
+    emit(context, found, lambda: difference(**vars(found), details=details))
 
 
 def export(
@@ -62,7 +66,11 @@ def export(
 ) -> None:
     """Write a copy of a set or a study to hand over."""
     written = capcurve.export(year_or_id, folder, public=public, store=o.store_of(context, store))
-    emit(context, {"folder": written}, lambda: str(written))
+    emit(
+        context,
+        {"folder": written},
+        lambda: f"Wrote {'a public' if public else 'a'} copy. Open {written / 'report.html'}",
+    )
 
 
 def sweep(
@@ -77,6 +85,7 @@ def sweep(
     localities: o.Localities = None,
     scheduler: Scheduler = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Compute every combination of some plants, zones and rules."""
@@ -90,7 +99,7 @@ def sweep(
     )
     heading = f"Sweep {found.id} for {found.capability_year} (basis: {found.basis}; never official)"
     where = f"Report: {found.report}\nRows: table sweep_results"
-    emit(context, found, lambda: sections(heading, as_text(found.results, found.substitutions), where))
+    emit(context, found, lambda: sections(heading, as_text(found.results, found.substitutions, details), where))
 
 
 def _value(text: str) -> Any:

@@ -27,13 +27,14 @@ def _ratio(text: str) -> float:
 def curve(
     context: typer.Context,
     inputs: Annotated[str, typer.Argument(help="A file like data/examples/curve.toml.")],
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Compute one demand curve and its revenue worksheet."""
     from capcurve.report import terminal
 
     result = capcurve.curve(inputs)
-    emit(context, result, lambda: terminal.curve(result))
+    emit(context, result, lambda: terminal.curve(result, details))
 
 
 def wsr(
@@ -47,6 +48,7 @@ def wsr(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
     labels: o.Labels = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Compute the winter-to-summer ratio."""
@@ -55,7 +57,7 @@ def wsr(
     results = capcurve.wsr(
         icap, year, events=events, method=method, localities=localities, options=o.read_options(context)
     )
-    emit(context, results, lambda: terminal.wsr(results))
+    emit(context, results, lambda: terminal.wsr(results, details))
 
 
 def loe_af(

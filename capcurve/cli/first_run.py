@@ -35,7 +35,9 @@ def _next_steps(started: Started) -> str:
     path = f'"{started.scenario}"' if " " in str(started.scenario) else started.scenario
     edit = f"Set {', '.join(started.required)} in it, and read the rest" if started.required else "Read it"
     return text.sections(
-        f"Wrote {started.scenario}, and the templates {', '.join(each.name for each in started.templates)}.",
+        text.paragraph(
+            f"Wrote {started.scenario}, and the templates {', '.join(each.name for each in started.templates)}."
+        ),
         f"{edit}. Then run:\n"
         + "\n".join(f"  capcurve {step} {started.capability_year} --scenario {path}" for step in ("doctor", "update")),
     )
@@ -48,26 +50,38 @@ def doctor(
     ] = None,
     scenario: o.ScenarioOption = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Try each source, the store, Prefect, the proxy and certificates, and say what to mend."""
     found = capcurve.doctor(year, scenario=scenario, store=o.store_of(context, store))
-    emit(context, found, lambda: _report(found))
+    emit(context, found, lambda: _report(found, details))
     if not found.ok:
         # The user's own settings come first, since a source may fail because of them.
         raise typer.Exit(min(check.exit_status for check in found.checks if check.status == "failed"))
 
 
-def _report(found: Diagnosis) -> str:
-    width = max(len(check.name) for check in found.checks)
-    lines = []
-    for check in found.checks:
-        label = f"{check.status.upper() if check.status == 'failed' else check.status:<8} {check.name:<{width}}  "
-        lines.append(text.paragraph(" ".join(check.detail.split()), label, " " * len(label)))
+def _report(found: Diagnosis, details: bool) -> str:
+    """Every failure is part of the answer. With `details`, it has all that a bug report needs."""
     summary = [
         f"{word}: {', '.join(dict.fromkeys(names))}."
         for status, word in (("failed", "Failed"), ("warning", "Needs a look"), ("skipped", "Not tried"))
         if (names := [check.name for check in found.checks if check.status == status])
     ]
+
+    def said(*statuses: str) -> list[str]:
+        """Checks that came to the same share a line."""
+        names: dict[str, list[str]] = {}
+        for check in (check for check in found.checks if check.status in statuses):
+            names.setdefault(" ".join(check.detail.split()), []).append(check.name)
+        return [f"{', '.join(own)}: {detail}" for detail, own in names.items()]
+
     versions = ", ".join(f"{name} {number}" for name, number in found.versions.items())
-    return text.sections(text.paragraph(versions), "\n".join(lines), text.paragraph(" ".join(summary) or "All works."))
+    return text.sections(
+        text.paragraph(" ".join(summary) or "All works."),
+        text.bullets("To mend", said("failed")),
+        text.caveats(said("warning", "skipped"), details, "To look at"),
+        text.sections(text.bullets("Working", said("ok")), text.paragraph(versions))
+        if details
+        else "--details lists every check and version, for a bug report.",
+    )

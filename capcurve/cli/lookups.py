@@ -10,7 +10,7 @@ import typer
 import capcurve
 from capcurve.cli import options as o
 from capcurve.cli.output import emit
-from capcurve.report.text import bullets, sections, table
+from capcurve.report.text import bullets, caveats, counted, listed, paragraph, sections, table
 
 if TYPE_CHECKING:
     from capcurve.store.reader import PublishedSet, Store
@@ -32,15 +32,11 @@ def print_set(context: typer.Context, published: PublishedSet, *, next_steps: bo
         print_forecast(context, published.forecast, published.folder, context.params.get("details", True))
         return
     opened = open_store(published.store)
-    store = f"--store {short_path(published.store)}"
-    year = published.parameters.capability_year if published.role == "official" else published.parameters.id
-    where = [
-        f"  {short_path(published.folder / 'report.html')}",
-        f"  {short_path(published.folder / 'workbook.xlsx')}",
-        f"  capcurve explain {year} {next(iter(published.parameters.localities))} --depth 2 {store}",
-        f'  capcurve sql "select * from net_eas_years" {store}',
-    ]
-    tail = "\n".join(["Where to look next", *where]) if next_steps else f"Files: {short_path(published.folder)}"
+    tail = f"Report: {short_path(published.folder / 'report.html')}"
+    if next_steps:
+        locality = next(iter(published.parameters.localities))
+        tail += f"\nWorkbook: {short_path(published.folder / 'workbook.xlsx')}"
+        tail += f"\nNext: capcurve explain {published.parameters.id} {locality} --store {short_path(published.store)}"
     notices = bullets(
         "Since it was stored", [*(notice.detail for notice in published.notices), *_renewal(opened, published)]
     )
@@ -48,7 +44,8 @@ def print_set(context: typer.Context, published: PublishedSet, *, next_steps: bo
 
     def render() -> str:
         postings = postings_of(opened, published.parameters)
-        return sections(terminal.parameter_set(published.parameters, published.standing, postings), notices, tail)
+        figures = terminal.parameter_set(published.parameters, published.standing, postings, context.params["details"])
+        return sections(figures, notices, tail)
 
     emit(context, {**published.parameters.model_dump(), **standing}, render)
 
@@ -69,9 +66,10 @@ def show(
     ] = None,
     on: Annotated[str | None, typer.Option(metavar="DATE", help="The set in effect on this day.")] = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
-    """Print a published set."""
+    """Print a year's curves, beside NYISO's."""
     print_set(context, capcurve.show(year_or_id, on=on, store=o.store_of(context, store)))
 
 
@@ -98,6 +96,7 @@ def status(
     ] = None,
     localities: o.Localities = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Say what the store holds, and what a year still lacks."""
@@ -113,22 +112,28 @@ def status(
             f"{name}, {', '.join(rows['subject'])}: {missing}. {remedy}"
             for (name, missing, remedy), rows in found.lacking.groupby(["table_name", "missing", "remedy"], sort=False)
         ]
+        optional = [f"{x.table_name}, {x.subject}: {x.missing}. {x.remedy}" for x in found.doing_without.itertuples()]
         stale = found.sets[found.sets["stale"].astype(bool)]
         sets = found.sets.drop(columns="stale_cause").assign(stale=found.sets["stale"].map({True: "stale", False: ""}))
+        official = sorted(sets.loc[sets["role"] == "official", "capability_year"])
+        answer = [
+            f"{found.year} {'cannot be run on what is held' if lacking else 'lacks nothing that it needs'}."
+            * bool(found.year),
+            f"The store ({found.kind or 'empty'}) has official curves for {listed(official) or 'no year'}.",
+            f"Stale: {counted(len(stale), 'set')}." * bool(len(stale)),
+        ]
         return sections(
-            f"Store {short_path(found.store)} ({found.kind or 'empty'})",
-            holdings(found.held),
-            bullets("Damaged, and left out above. Run `capcurve repair`.", found.damaged),
-            terminal.frame(sets, count=False) if len(sets) else "No set is published.",
-            bullets("Stale", (f"{s.set_id} ({s.capability_year}): {s.stale_cause}" for s in stale.itertuples())),
-            terminal.frame(found.studies, count=False) if len(found.studies) else "",
-            (bullets(f"{found.year} still lacks", lacking) or f"{found.year} lacks nothing that it needs.")
-            if found.year
-            else "",
-            bullets(
-                f"{found.year} can run without these, which are missing",
-                (f"{x.table_name}, {x.subject}: {x.missing}. {x.remedy}" for x in found.doing_without.itertuples()),
+            paragraph(" ".join(filter(None, answer))),
+            bullets("Damaged, and left out below. Run `capcurve repair`.", found.damaged),
+            caveats(lacking, details, f"{found.year} still lacks"),
+            caveats(optional, details, f"{found.year} can run without these, which are missing"),
+            caveats(
+                [f"{s.set_id} ({s.capability_year}): {s.stale_cause}" for s in stale.itertuples()], details, "Stale"
             ),
+            terminal.frame(sets, count=False) if len(sets) else "",
+            terminal.frame(found.studies, count=False) if len(found.studies) else "",
+            holdings(found.held, details),
+            f"Store: {short_path(found.store)}",
         )
 
     emit(context, found, render)
@@ -138,6 +143,7 @@ def verify(
     context: typer.Context,
     year_or_id: Annotated[str | None, typer.Argument(help="The set to recompute. Default: all.")] = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Check that files and sets are intact, and whether this version reproduces each set."""
@@ -146,16 +152,14 @@ def verify(
         (each.set_id, each.version, *("yes" if x else "no" for x in (each.intact, each.reproduced)))
         for each in found.sets
     ]
-    others = [
-        f"Set {s.set_id}: {text}." for s in found.sets if s.version != found.version for text in s.differences[:3]
-    ]
+    others = [f"Set {s.set_id}: {text}." for s in found.sets if s.version != found.version for text in s.differences]
+    verdict = "Nothing is damaged" if others else "Everything agrees"
+    verdict = f"Found {counted(len(found.problems), 'problem')}" if found.problems else verdict
     parts = [
-        f"Files checked: {found.files_checked:,}.",
+        f"{verdict}, in {counted(found.files_checked, 'file')} and {counted(len(rows), 'set')}.",
+        caveats(found.problems, details, "Problems"),
         table(["Set", "Made by", "Intact", f"Reproduced by {found.version}"], rows) if rows else "",
-        bullets(
-            "This version computes these otherwise. The stored figures stand; --json lists every difference.", others
-        ),
-        bullets("Problems", found.problems) or ("Nothing is damaged." if others else "Everything agrees."),
+        caveats(others, details, "This version computes these otherwise. The stored figures stand."),
     ]
     emit(context, found, lambda: sections(*parts))
     if found.problems:

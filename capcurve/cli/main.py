@@ -39,12 +39,17 @@ app = typer.Typer(
 )
 
 _PANELS: dict[str, dict[str, Callable[..., None]]] = {
-    "Runs": {
+    "Start here": {
+        "update": runs.update,
+        "show": lookups.show,
+        "spot": spot.spot,
+        "brief": history.brief,
+        "backfill": runs.backfill,
+    },
+    "Other runs": {
         "demo": runs.demo,
         "init": first_run.init,
         "doctor": first_run.doctor,
-        "update": runs.update,
-        "backfill": runs.backfill,
         "import": imports.import_files,
         "serve": serve.serve,
         "preview": forecast.preview,
@@ -56,8 +61,6 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "repair": recovery.repair,
     },
     "Look-ups": {
-        "show": lookups.show,
-        "brief": history.brief,
         "history": history.history,
         "status": lookups.status,
         "sql": lookups.sql,
@@ -83,7 +86,6 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "loe-af": calculators.loe_af,
         "net-eas": calculators.net_eas,
         "cone": market.cone,
-        "spot": spot.spot,
         "sample": runs.sample,
         "examples": runs.examples,
     },

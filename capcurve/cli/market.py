@@ -17,13 +17,14 @@ def rules(
     year: o.Year,
     scenario: o.ScenarioOption = None,
     localities: o.Localities = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """List a year's rules with their status and source, and what you must supply."""
     from capcurve.report import rules as report
 
     listing = capcurve.list_rules(year, scenario=scenario, localities=localities)
-    emit(context, listing, lambda: report.rules(listing.capability_year, listing.rules, listing.to_supply))
+    emit(context, listing, lambda: report.rules(listing.capability_year, listing.rules, listing.to_supply, details))
 
 
 def backtest(context: typer.Context, store: o.StoreOption = None, as_json: o.Json = False) -> None:

@@ -49,7 +49,8 @@ def say(message: str) -> None:
 
 class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        if not getattr(record, "in_result", False):
+            say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def show_progress() -> None:

@@ -9,9 +9,7 @@ import typer
 import capcurve
 from capcurve.cli import options as o
 from capcurve.cli.output import emit
-from capcurve.report.text import bullets, paragraph, sections, table
-
-_MOST_PATHS = 20
+from capcurve.report.text import bullets, caveats, counted, paragraph, sections, table
 
 
 def undo(
@@ -61,15 +59,19 @@ def withdraw(
     )
 
 
-def repair(context: typer.Context, store: o.StoreOption = None, as_json: o.Json = False) -> None:
+def repair(
+    context: typer.Context, store: o.StoreOption = None, details: o.Details = False, as_json: o.Json = False
+) -> None:
     """Rebuild damaged or missing tables, reports, the DuckDB file and the record. Nothing is deleted."""
     done = capcurve.repair(store=o.store_of(context, store))
-    more = [f"And {len(done.repaired) - _MOST_PATHS:,} more."] if len(done.repaired) > _MOST_PATHS else []
+    answer = f"Repaired {counted(len(done.repaired), 'file')}." * bool(done.repaired)
+    answer += f" {counted(len(done.problems), 'problem')} could not be mended." * bool(done.problems)
     parts = [
-        bullets("Repaired", [*done.repaired[:_MOST_PATHS], *more]),
-        bullets("Notes", done.notes),
+        answer.strip() or "Nothing is damaged.",
         bullets("Still damaged", done.problems),
+        caveats(done.notes, details, "Notes"),
+        caveats(done.repaired, details, "Repaired"),
     ]
-    emit(context, done, lambda: sections(*parts) or "Nothing is damaged.")
+    emit(context, done, lambda: sections(*parts))
     if done.problems:
         raise typer.Exit(capcurve.ValidationFailed.exit_status)

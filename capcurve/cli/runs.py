@@ -32,6 +32,7 @@ def demo(
     store: Annotated[
         str | None, typer.Option(metavar="DIR", help="Default: CAPCURVE_STORE, else data/demo-store.")
     ] = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Make synthetic data and run the annual update on it."""
@@ -55,15 +56,16 @@ def update(
     ] = None,
     draft: Annotated[bool, typer.Option("--draft", help="Check and store the set, without its taking effect.")] = False,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
-    """Pull what is missing, compute, validate and publish the curves of a year, or of a range of years."""
+    """Compute and publish the demand curves of a year, or of a range of years, pulling what is missing."""
     from capcurve.update.years import RANGE_MARK, YearsFailed, refuse_dated_range
 
     settings: dict[str, Any] = {"scenario": scenario, "localities": localities, "source": source, "offline": offline}
     settings |= {"scheduler": scheduler, "replace": replace, "draft": draft, "store": o.store_of(context, store)}
     if RANGE_MARK not in year:
-        print_set(context, capcurve.update(year, effective=effective, **settings), next_steps=True)
+        print_set(context, capcurve.update(year, effective=effective, **settings))
         return
     refuse_dated_range(effective)
     try:
@@ -85,13 +87,20 @@ def _print_years(context: typer.Context, outcomes: list[YearOutcome], store: str
         if found := sets.get(year):
             points = (found.parameters.localities[name].summer.reference_point_usd_per_kw_month for name in names)
             rows.append(
-                [year, found.parameters.id, found.standing, found.parameters.basis, *(f"{x:.2f}" for x in points)]
+                [
+                    year,
+                    found.parameters.id,
+                    found.standing,
+                    found.parameters.basis,
+                    *(f"{x:.2f}" for x in points),
+                    str(len(found.parameters.warnings)),
+                ]
             )
         else:
-            rows.append([year, "", "failed", "", *("-" for _ in names)])
+            rows.append([year, "", "failed", "", *("-" for _ in names), "-"])
     parts = [
-        "Summer reference points, $/kW-month of ICAP. `capcurve show SET` gives a set whole." if sets else "",
-        table(["Year", "Set", "Standing", "Basis", *names], rows),
+        "Summer reference points, $/kW-month of ICAP. `capcurve show SET --details` gives a set whole." if sets else "",
+        table(["Year", "Set", "Standing", "Basis", *names, "Warnings"], rows),
         bullets("Notes", (text for each in outcomes for text in each.notes)),
     ]
     emit(context, {"years": outcomes}, lambda: sections(*parts))
@@ -114,7 +123,7 @@ def backfill(
     store: o.StoreOption = None,
     as_json: o.Json = False,
 ) -> None:
-    """Pull what is missing of a range of months."""
+    """Pull NYISO's prices, reports or auction results for a range of months."""
     settings = {"source": source, "scheduler": scheduler, "store": o.store_of(context, store)}
     print_intake(context, capcurve.backfill(first_month, last_month, datasets=datasets, refresh=refresh, **settings))
 

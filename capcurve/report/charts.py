@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
 
 from capcurve.model.attribution import KnownCurve
-from capcurve.model.calendar import Season
+from capcurve.model.curve import SeasonCurve
 from capcurve.model.loe_af import PERIODS
-from capcurve.results import LocalityParameters
 
 Figure = dict[str, Any]
 COLORS = ("#14507f", "#d9822b", "#3f8f6b", "#8a5aa8", "#b5443c", "#7b8794")
 CAUSE_NAMES = {"gross_cone": "Gross CONE", "net_eas": "Net EAS", "wsr": "WSR", "rest": "The rest"}
 BLUE, ORANGE, GREEN, GREY = COLORS[0], COLORS[1], COLORS[2], COLORS[5]
 _PRICE_AXIS = "$/kW-month of ICAP"
+_LINE_STYLES: dict[str, Figure] = {
+    "own": {"color": BLUE, "width": 2.5},
+    "posted": {"color": ORANGE, "width": 2, "dash": "dash"},
+    "before": {"color": GREY, "width": 1.5, "dash": "dot"},
+}
 
 
 def figure(
@@ -50,15 +54,8 @@ def _line(name: str, curve: KnownCurve, style: Figure) -> Figure:
     }
 
 
-def curves(
-    title: str,
-    year: str,
-    now: KnownCurve,
-    figures: LocalityParameters,
-    season: Season,
-    before: tuple[str, KnownCurve] | None,
-) -> Figure:
-    own = figures.season(season)
+def curves(title: str, lines: Mapping[str, tuple[str, KnownCurve] | None], own: SeasonCurve) -> Figure:
+    """`lines` has a name and a curve for each of `own`, `posted` and `before` that is known."""
     marks = {
         "x": [1.0, own.supply_ratio],
         "y": [own.reference_point_usd_per_kw_month, own.price_at_loe_usd_per_kw_month],
@@ -69,8 +66,7 @@ def curves(
         "showlegend": False,
         "hoverinfo": "skip",
     }
-    data = [_line(year, now, {"color": BLUE, "width": 2.5}), marks]
-    data += [_line(before[0], before[1], {"color": ORANGE, "width": 1.5, "dash": "dash"})] if before else []
+    data = [*(_line(*line, _LINE_STYLES[which]) for which, line in lines.items() if line), marks]
     rules = [(1.0, "Requirement", "right"), (own.supply_ratio, "At the level of excess", "left")]
     return figure(
         title,
@@ -113,9 +109,10 @@ def curves(
 def waterfall(title: str, labels: tuple[str, str], before: float, parts: dict[str, float]) -> Figure:
     after = before + sum(parts.values())
     levels = pd.Series([before, *parts.values()]).cumsum()
+    first, last = (escape(label).replace(" ", "<br>") for label in labels)
     bars = {
         "type": "waterfall",
-        "x": [escape(labels[0]), *(CAUSE_NAMES[cause] for cause in parts), escape(labels[1])],
+        "x": [first, *(CAUSE_NAMES[cause] for cause in parts), last],
         "y": [before, *parts.values(), after],
         "measure": ["absolute", *["relative"] * len(parts), "total"],
         "text": [f"{before:.2f}", *(f"{round(part, 2) + 0.0:+.2f}" for part in parts.values()), f"{after:.2f}"],

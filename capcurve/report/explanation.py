@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from capcurve.model.brief import brief
 from capcurve.report.derivation import Derivation
 from capcurve.report.steps import Step
-from capcurve.report.text import bullets, printable, sections
+from capcurve.report.text import bullets, listed, paragraph, printable, sections
 
 PRICES = ("reference_point_usd_per_kw_month", "max_price_usd_per_kw_month")
 
@@ -44,8 +44,13 @@ def explain(derivation: Derivation, seasons: Sequence[str]) -> list[Explanation]
     return [node(derivation.results[f"{season}.{price}"]) for price in PRICES for season in seasons]
 
 
-def as_text(roots: Sequence[Explanation], depth: int | None) -> str:
+def as_text(roots: Sequence[Explanation], depth: int | None, details: bool = True) -> str:
     sources: dict[str, int] = {}
+    points = roots[: len(roots) // len(PRICES)]
+    answer = [f"the {root.name.lower()} is ${root.value:.2f}" for root in points]
+    is_short = depth is None and not details
+    if is_short:
+        roots, depth = points, 2
 
     def lines(node: Explanation, first: str, rest: str, level: int) -> Iterator[str]:
         places = 0 if node.unit == "$" else 4 if node.unit.startswith("$") else 6
@@ -62,4 +67,9 @@ def as_text(roots: Sequence[Explanation], depth: int | None) -> str:
             yield from lines(child, rest + ("`- " if last else "|- "), rest + ("   " if last else "|  "), level + 1)
 
     trees = ["\n".join(lines(root, "", "", 0)) for root in roots]
-    return sections(*trees, bullets("Sources", (f"[{number}] {source}" for source, number in sources.items())))
+    return sections(
+        paragraph(f"Per kW-month of ICAP, {listed(answer)}."),
+        *trees,
+        bullets("Sources", (f"[{number}] {source}" for source, number in sources.items())),
+        "--depth 3 goes a level further down, and --details to every input." * is_short,
+    )

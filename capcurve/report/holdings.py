@@ -12,8 +12,14 @@ _SERIES_WIDTH = 48
 _MONTHLY = ("available_icap", "auction_prices", "fuel_prices")
 
 
-def holdings(held: pd.DataFrame) -> str:
-    """Series of one table that cover the same months share a row."""
+def holdings(held: pd.DataFrame, details: bool = True) -> str:
+    """A row for each table, or with `details` for each group of its series that cover the same months."""
+    if len(held) and not details:
+        spans = held.groupby("table_name").agg({"series": "nunique", "month": ["min", "max"]})
+        return (
+            table(["Table", "Series", "From", "To"], spans.itertuples())
+            + "\n--details gives each series, and its gaps."
+        )
     rows: dict[tuple[str, ...], list[str]] = {}
     for (name, series), group in held.groupby(["table_name", "series"]):
         months, hourly = pd.DatetimeIndex(group["month"]), group["whole"].notna().all()

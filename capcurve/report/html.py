@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -11,14 +12,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from capcurve.errors import InputError
 from capcurve.model.attribution import split_change
-from capcurve.model.calendar import SEASONS, describe_days
+from capcurve.model.calendar import describe_days
 from capcurve.model.curve import KW_PER_MW
+from capcurve.model.formulas import FORMULAS
 from capcurve.report import charts
 from capcurve.report.content import WITHHELD, SetContent, known_curves
-from capcurve.report.reconciliation import anchor_rows, posting_remarks, posting_rows
+from capcurve.report.reconciliation import anchor_rows, posting_remarks, posting_rows, warnings_today
 from capcurve.report.rests_on import rests_on
-from capcurve.report.summary import grouped, opening
+from capcurve.report.summary import by_size, grouped, opening
 from capcurve.report.terminal import BASIS_MEANS, cautions, parameter_rows
+from capcurve.report.text import MOST_CAVEATS
 
 
 @cache
@@ -51,7 +54,7 @@ def set_report(content: SetContent) -> bytes:
         "set.html",
         set=parameters,
         withheld=content.withheld,
-        warnings=content.warnings,
+        warnings=warnings_today(parameters, content.postings),
         stamp=content.stamp,
         opening=opening(content),
         cautions=cautions(parameters.localities),
@@ -59,7 +62,8 @@ def set_report(content: SetContent) -> bytes:
         posting_remarks=posting_remarks(content.postings),
         anchored=anchor_rows(parameters),
         parameter_rows=parameter_rows(parameters),
-        baseline=content.baseline,
+        largest=by_size(parameters.substitutions, parameters.warnings)[:MOST_CAVEATS],
+        notices=[notice.detail for notice in content.notices],
         curves=_curves(content),
         waterfalls=_waterfalls(content),
         icap=[
@@ -76,40 +80,32 @@ def set_report(content: SetContent) -> bytes:
 
 
 def _curves(content: SetContent) -> list[charts.Figure]:
-    parameters, baseline, own = content.parameters, content.baseline, known_curves(content.parameters)
-    return [
-        charts.curves(
-            f"{name}, {season}",
-            parameters.capability_year,
-            own[name, season],
-            place,
-            season,
-            (baseline.label, baseline.curves[name, season]) if baseline and (name, season) in baseline.curves else None,
-        )
-        for name, place in parameters.localities.items()
-        for season in SEASONS
-    ]
+    parameters, figures = content.parameters, []
+    year = parameters.capability_year
+    for key, curve in known_curves(parameters).items():
+        name, season = key
+        posted = content.posted_curves.get(key)
+        # The postings come first among the moves, so last year's curve is NYISO's where this year's is drawn too.
+        before = next(((move.labels[0], move.curves[key][0]) for move in content.moves if key in move.curves), None)
+        lines = {"own": (f"Ours {year}", curve), "posted": posted and (f"NYISO {year}", posted), "before": before}
+        figures.append(charts.curves(f"{name}, {season}", lines, parameters.localities[name].season(season)))
+    return figures
 
 
 def _waterfalls(content: SetContent) -> list[charts.Figure]:
-    figures, own = [], known_curves(content.parameters)
-    for name, place in content.parameters.localities.items():
-        for season in SEASONS:
-            before = content.baseline.curves.get((name, season)) if content.baseline else None
-            if before is None or before.inputs is None:
+    """One for each curve: our own move where there is one, and else NYISO's."""
+    figures = {}
+    for move in content.moves:
+        for (name, season), (before, now) in move.curves.items():
+            if not (before.inputs and now.inputs):
                 continue
-            one_curve = place.has_one_curve and before.inputs.formula == place.formula
-            try:
-                parts = split_change(before, own[name, season], season)
-            except InputError:
-                continue  # Some mix of the two years' inputs has no price.
-            labels = ("Last year", content.parameters.capability_year)
-            figures.append(
-                charts.waterfall(name if one_curve else f"{name}, {season}", labels, before.reference_point, parts)
-            )
-            if one_curve:
-                break
-    return figures
+            one_curve = all(FORMULAS[inputs.formula].has_one_curve for inputs in (before.inputs, now.inputs))
+            # Some mix of the two years' inputs may have no price.
+            with suppress(InputError):
+                if season == "summer" or not one_curve:
+                    title, parts = name if one_curve else f"{name}, {season}", split_change(before, now, season)
+                    figures[name, season] = charts.waterfall(title, move.labels, before.reference_point, parts)
+    return list(figures.values())
 
 
 def _adjustments(content: SetContent) -> list[tuple[str, ...]]:

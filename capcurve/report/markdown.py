@@ -30,7 +30,7 @@ def parameter_set(parameters: ParameterSet) -> str:
             f"Set {parameters.id}. Basis: {parameters.basis} ({BASIS_MEANS[parameters.basis]}).",
             table(["Per kW of ICAP", *parameters.localities], parameter_rows(parameters)),
             *map(_escaped, cautions(parameters.localities)),
-            *([table(["NYISO posted (and how far we are)", *parameters.localities], posted)] if posted else []),
+            *([table(["NYISO posted", *parameters.localities], posted)] if posted else []),
             *(
                 f"- {_escaped(each)}"
                 for each in (*(warning.detail for warning in parameters.warnings), *parameters.substitutions)

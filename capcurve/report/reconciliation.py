@@ -31,16 +31,31 @@ def _ours(place: LocalityParameters, name: str) -> float:
     return float(getattr(getattr(place, season) if season else place, figure))
 
 
+def copied(place: LocalityParameters, posting: Posting) -> set[str]:
+    """The figures that the set did not compute, and that are the posted ones. Their agreement shows nothing."""
+    given = {*place.given, *(["gross_cone"] if place.cone_escalation_factor == 1 else [])}
+    return {
+        name
+        for _, name, _, decimals in FIGURES
+        if name.removesuffix("_usd_per_kw_year") in given
+        and round(_ours(place, name) - (getattr(posting, name) or 0), decimals) == 0
+    }
+
+
 def posting_rows(parameters: ParameterSet, postings: Mapping[str, Posting]) -> Rows:
     """A row for each figure that is posted, with how far ours is from it, and a column for each locality."""
     rows = []
     for label, theirs, ours, decimals in FIGURES:
         cells = []
         for name, place in parameters.localities.items():
-            posted = getattr(postings.get(name), theirs, None)
-            gap = round(_ours(place, ours) / (posted or 1) - 1, 3) + 0.0
-            solved = "*" if theirs == "wsr" and posted and postings[name].wsr_is_derived else ""
-            cells.append(f"{posted:.{decimals}f}{solved} ({gap:+.1%})" if posted else "-")
+            if not (posted := getattr(postings.get(name), theirs, None)):
+                cells.append("-")
+                continue
+            gap = round(_ours(place, ours) / posted - 1, 3)
+            how = f"ours is {abs(gap):.1%} {'higher' if gap > 0 else 'lower'}" if gap else "ours agrees"
+            how = "ours is copied" if theirs in copied(place, postings[name]) else how
+            solved = "*" if theirs == "wsr" and postings[name].wsr_is_derived else ""
+            cells.append(f"{posted:.{decimals}f}{solved} ({how})")
         rows += [[label, *cells]] if set(cells) != {"-"} else []
     return rows
 

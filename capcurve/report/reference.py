@@ -21,7 +21,7 @@ _GLOSSARY = "The [glossary](glossary.md) spells out the abbreviations."
 
 
 def data_dictionary() -> str:
-    about = "Generated from `schemas/` by `make docs`. [python.md](python.md) shows them in use."
+    about = "Generated from `schemas/` by `make docs`. [python.md](python.md#query-the-store) shows them in use."
     parts = ["# Tables", f"{about}\n{_GLOSSARY}"]
     for layer, title in _LAYERS.items():
         parts.append(f"## {title}")
@@ -33,7 +33,7 @@ def data_dictionary() -> str:
                     c.unit,
                     c.description + (f" One of: {', '.join(c.values)}." if c.values else ""),
                 )
-                for c in contract.columns
+                for c in contract.sql_columns
             ]
             gated = contract.ranges and layer in ("input", "result", "study")
             ranges = f" The gate expects {'; '.join(map(str, contract.ranges))}." if gated else ""

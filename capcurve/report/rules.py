@@ -7,24 +7,33 @@ from collections.abc import Sequence
 import pandas as pd
 
 from capcurve.model.finance import Levelized
-from capcurve.report.text import bullets, sections, table
+from capcurve.report.text import bullets, caveats, counted, listed, paragraph, sections, table
 
 
-def rules(year: str, listed: pd.DataFrame, to_supply: pd.DataFrame) -> str:
-    sources = {source: number for number, source in enumerate(listed["source"].unique(), 1)}
-    rows = [(r.key, r.value.strip('"'), r.unit, r.status, f"[{sources[r.source]}]") for r in listed.itertuples()]
+def rules(year: str, in_force: pd.DataFrame, to_supply: pd.DataFrame, details: bool = True) -> str:
+    sources = {source: number for number, source in enumerate(in_force["source"].unique(), 1)}
+    rows = [
+        (r.key, r.value.strip('"'), r.unit, r.status + f" [{sources[r.source]}]" * details)
+        for r in in_force.itertuples()
+    ]
     required, optional = to_supply[to_supply["required"]], to_supply[~to_supply["required"]]
+    counts = listed([f"{count} {status}" for status, count in in_force["status"].value_counts().items()])
+    verdict = f"needs {counted(len(required), 'value')} from you" if len(required) else "needs no value from you"
+    reasons = optional.groupby("without_it", sort=False)
     return sections(
-        f"Rules for {year}",
-        table(["Key", "Value", "Unit", "Status", "Source"], rows),
-        bullets("Sources", (f"[{number}] {source}" for source, number in sources.items())),
+        paragraph(f"{year} {verdict}. It has {len(rows)} rules: {counts}."),
         bullets(
             "You must supply, in a scenario", (f"{r.key} ({r.unit}): {r.description}" for r in required.itertuples())
         ),
-        bullets(
+        caveats(
+            [f"{', '.join(group['key'])}: {reason}" for reason, group in reasons],
+            details,
             "Until you supply these, they are listed substitutions",
-            (f"{', '.join(group['key'])}: {reason}" for reason, group in optional.groupby("without_it", sort=False)),
         ),
+        table(["Key", "Value", "Unit", "Status"], rows),
+        bullets("Sources", (f"[{number}] {source}" for source, number in sources.items()))
+        if details
+        else "--details gives each rule's source.",
     )
 
 
@@ -61,6 +70,9 @@ def levelized(results: Sequence[Levelized]) -> str:
         for r in results
     ]
     return sections(
-        f"WACC {first.wacc:.2%}; after tax {first.after_tax_wacc:.2%}",
-        table(["Amortization, years", "Gross CONE, $/kW-year", "Against the first"], rows),
+        paragraph(
+            f"Gross CONE is ${first.gross_cone_usd_per_kw_year:.2f} per kW-year over {first.amortization_years} years, "
+            f"at a WACC of {first.wacc:.2%} ({first.after_tax_wacc:.2%} after tax)."
+        ),
+        table(["Amortization, years", "Gross CONE, $/kW-year", "Against the first"], rows) if rows[1:] else "",
     )

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from capcurve.report import charts
-from capcurve.report.text import bullets, sections, table
+from capcurve.report.summary import by_size
+from capcurve.report.text import bullets, caveats, listed, paragraph, sections, table
 from capcurve.results import Note
 
 _SUMMER, _NET_EAS = "summer_reference_point_usd_per_kw_month", "net_eas_usd_per_kw_year"
@@ -72,7 +73,18 @@ def notes(rows: pd.DataFrame) -> list[str]:
     return list(rows["note"].dropna().unique())
 
 
-def as_text(rows: pd.DataFrame, substitutions: Sequence[Note]) -> str:
+def as_text(rows: pd.DataFrame, substitutions: Sequence[Note], details: bool = True) -> str:
     """The notes follow the first table, since they say what its prices leave out."""
     prices, *others = (f"{title}\n{table(*content)}" for title, content in plant_by_zone(rows).items())
-    return sections(prices, bullets("Notes", notes(rows)), *others, bullets("Substitutions", map(str, substitutions)))
+    spans = [
+        f"from ${points.min():.2f} to ${points.max():.2f} in zone {place}"
+        for place, points in rows[_SUMMER].dropna().groupby(_places(rows), sort=False)
+    ]
+    return sections(
+        paragraph(f"The summer reference point runs {listed(spans)}.") if spans else "",
+        prices,
+        bullets("Notes", notes(rows)),
+        # A plant without a cost has only its net EAS to show.
+        *(others if details else others[-1:]),
+        caveats(list(map(str, substitutions)) if details else by_size(substitutions), details),
+    )

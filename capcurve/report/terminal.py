@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -11,8 +11,8 @@ from capcurve.model.calendar import SEASONS, describe_days
 from capcurve.model.curve import Curve
 from capcurve.model.wsr import WsrResult
 from capcurve.report.reconciliation import anchor_rows, posting_remarks, posting_rows, warnings_today
-from capcurve.report.summary import grouped
-from capcurve.report.text import bullets, caveats, dollars, millions, paragraph, sections, table
+from capcurve.report.summary import by_size, gap, grouped, prices
+from capcurve.report.text import bullets, caveats, dollars, listed, millions, paragraph, sections, table
 from capcurve.results import WITHOUT_WSR, LocalityParameters, ParameterSet, Posting
 
 if TYPE_CHECKING:
@@ -21,46 +21,43 @@ if TYPE_CHECKING:
 _HOURS_PER_YEAR = 8766
 BASIS_MEANS = {
     "complete": "full windows, nothing substituted",
-    "indicative": "it rests on the substitutions below",
+    "indicative": "it rests on substitutions",
     "illustrative": "assumed outage rates and limits; not a reliability study",
     "synthetic": "made-up inputs; these are not market figures",
 }
 
 
-def parameter_rows(parameters: ParameterSet) -> list[list[str]]:
-    """A row for each figure, with a column for each locality."""
+def parameter_rows(parameters: ParameterSet, details: bool = True) -> list[list[str]]:
+    """A row for each figure that some locality has, with a column for each locality."""
     places = list(parameters.localities.values())
+
+    def row(label: str, figures: Iterable[float | None], form: str = ".2f") -> list[str]:
+        return [label, *("-" if figure is None else format(figure, form) for figure in figures)]
+
+    def seasons(label: str, name: str) -> list[list[str]]:
+        return [row(f"{s.title()} {label}", (getattr(p.season(s), name) for p in places)) for s in SEASONS]
+
+    uncollared = (p.collar.uncollared_usd_per_kw_month if p.collar and p.collar.binds else None for p in places)
     rows = [
-        ["Plant", *(f"{p.plant_kind}, {p.zone}" for p in places)],
-        ["Gross CONE, $/kW-year", *(f"{p.gross_cone_usd_per_kw_year:.2f}" for p in places)],
-        ["Net EAS, $/kW-year", *(f"{p.net_eas_usd_per_kw_year:.2f}" for p in places)],
-        [
-            "Net EAS with perfect foresight",
-            *(f"{p.net_eas_steps.upper_bound_usd_per_kw_year:.2f}" if p.net_eas_steps else "-" for p in places),
-        ],
-        ["Annual reference value", *(f"{p.annual_reference_value_usd_per_kw_year:.2f}" for p in places)],
-        ["Winter-to-summer ratio", *(f"{p.wsr:.4f}" for p in places)],
-        ["Level of excess", *(f"{p.level_of_excess:.2%}" for p in places)],
-        ["Zero crossing", *(f"{p.zero_crossing_ratio:.0%}" for p in places)],
+        *seasons("reference point, $/kW-month", "reference_point_usd_per_kw_month"),
+        [WITHOUT_WSR, *(p.winter_point_without_wsr_text for p in places)],
+        row("Reference point before the collar", uncollared),
+        *seasons("reference point per kW of UCAP", "reference_point_ucap_usd_per_kw_month"),
+        *seasons("maximum price, $/kW-month", "max_price_usd_per_kw_month"),
+        row("Gross CONE, $/kW-year", (p.gross_cone_usd_per_kw_year for p in places)),
+        row("Net EAS, $/kW-year", (p.net_eas_usd_per_kw_year for p in places)),
+        row("Winter-to-summer ratio", (p.wsr for p in places), ".4f"),
     ]
-    for season in SEASONS:
-        points = (f"{p.season(season).reference_point_usd_per_kw_month:.2f}" for p in places)
-        rows.append([f"{season.title()} reference point, $/kW-month", *points])
-    if any(p.winter_without_wsr for p in places):
-        rows.append([WITHOUT_WSR, *(p.winter_point_without_wsr_text for p in places)])
-    for season in SEASONS:
-        tops = (f"{p.season(season).max_price_usd_per_kw_month:.2f}" for p in places)
-        rows.append([f"{season.title()} maximum price, $/kW-month", *tops])
-    if any(p.summer.reference_point_ucap_usd_per_kw_month for p in places):
-        for season in SEASONS:
-            in_ucap = (p.season(season).reference_point_ucap_usd_per_kw_month for p in places)
-            rows.append(
-                [f"{season.title()} reference point per kW of UCAP", *(f"{x:.2f}" if x else "-" for x in in_ucap)]
-            )
-    if any(p.collar and p.collar.binds for p in places):
-        free = (f"{p.collar.uncollared_usd_per_kw_month:.2f}" if p.collar and p.collar.binds else "-" for p in places)
-        rows.append(["Reference point before the collar", *free])
-    return rows
+    if details:
+        bounds = (p.net_eas_steps.upper_bound_usd_per_kw_year if p.net_eas_steps else None for p in places)
+        rows += [
+            row("Annual reference value, $/kW-year", (p.annual_reference_value_usd_per_kw_year for p in places)),
+            row("Net EAS with perfect foresight", bounds),
+            row("Level of excess", (p.level_of_excess for p in places), ".2%"),
+            row("Zero crossing", (p.zero_crossing_ratio for p in places), ".0%"),
+            ["Plant and zone", *(f"{p.plant_kind}, {p.zone}" for p in places)],
+        ]
+    return [cells for cells in rows if set(cells[1:]) != {"-"}]
 
 
 def cautions(localities: Mapping[str, LocalityParameters]) -> list[str]:
@@ -69,89 +66,84 @@ def cautions(localities: Mapping[str, LocalityParameters]) -> list[str]:
     return [f"{', '.join(name for name, p in localities.items() if p.caution == text)}: {text}" for text in texts]
 
 
-def parameter_set(parameters: ParameterSet, standing: str, postings: Mapping[str, Posting] | None = None) -> str:
+def parameter_set(
+    parameters: ParameterSet, standing: str, postings: Mapping[str, Posting] | None = None, details: bool = True
+) -> str:
     """`postings` are those held now. By default, those held when the set was made."""
-    (plant, *figures), postings = parameter_rows(parameters), parameters.postings if postings is None else postings
-    headers = [
-        "Per kW of ICAP",
-        *(f"{name}\n{kind}" for name, kind in zip(parameters.localities, plant[1:], strict=True)),
+    names, postings = list(parameters.localities), parameters.postings if postings is None else postings
+    answer = [
+        f"ICAP demand curves for {parameters.capability_year}: set {parameters.id} ({standing})",
+        *map(paragraph, [prices(parameters), *cautions(parameters.localities)]),
+        f"Basis: {parameters.basis} ({BASIS_MEANS[parameters.basis]}); data {parameters.window.start} to "
+        f"{parameters.window.end}",
     ]
+    figures = table(["Per kW of ICAP", *names], parameter_rows(parameters, details))
+    short = sections("\n".join(answer), figures, paragraph(gap(parameters, postings)))
+    if not details:
+        return sections(short, caveats(by_size(parameters.substitutions, parameters.warnings), details))
     posted, anchored = posting_rows(parameters, postings), anchor_rows(parameters)
+    remarks = map(paragraph, posting_remarks(postings))
     return sections(
-        f"ICAP demand curves for {parameters.capability_year}: set {parameters.id} ({standing})\n"
-        f"Basis: {parameters.basis} ({BASIS_MEANS[parameters.basis]})\n"
-        f"Window: {parameters.window.start} to {parameters.window.end}",
-        "\n".join([table(headers, figures), *map(paragraph, cautions(parameters.localities))]),
-        "\n".join(
-            [
-                table(["NYISO posted (and how far we are)", *parameters.localities], posted),
-                *map(paragraph, posting_remarks(postings)),
-            ]
-        )
-        if posted
-        else "",
-        table(["Anchored on NYISO's last posting", *parameters.localities], anchored) if anchored else "",
+        short,
+        "\n".join([table(["NYISO posted", *names], posted), *remarks]) if posted else "",
+        table(["Anchored on NYISO's last posting", *names], anchored) if anchored else "",
         bullets("Warnings", warnings_today(parameters, postings)),
         *(bullets(title, lines) for title, lines in grouped(parameters.substitutions).items()),
-        paragraph(
-            f"{len(parameters.assumed_rules)} of the {len(parameters.rules)} rules used are assumed; "
-            "table set_rules lists them."
-        ),
+        f"{len(parameters.assumed_rules)} of the {len(parameters.rules)} rules used are assumed; table set_rules lists "
+        "them.",
     )
 
 
-def curve(result: Curve) -> str:
-    seasons = (result.summer, result.winter)
+def curve(result: Curve, details: bool) -> str:
+    summer, winter = seasons = (result.summer, result.winter)
+    lines = {
+        "Reference point, $/kW-month": "reference_point_usd_per_kw_month",
+        "Maximum price, $/kW-month": "max_price_usd_per_kw_month",
+        "Reference point per kW of UCAP": "reference_point_ucap_usd_per_kw_month",
+        "Maximum price per kW of UCAP": "max_price_ucap_usd_per_kw_month",
+        "Price at the level of excess": "price_at_loe_usd_per_kw_month",
+    }
+    rows = [
+        [label, *(f"{getattr(s, name):.2f}" for s in seasons)] for label, name in lines.items() if getattr(summer, name)
+    ]
+    if details:
+        rows += [
+            ["Supply at the level of excess", *(f"{s.supply_ratio:.2%}" for s in seasons)],
+            ["DMNC, MW", *(f"{s.dmnc_mw:.1f}" for s in seasons)],
+            ["Monthly revenue", *(dollars(s.monthly_revenue_usd) for s in seasons)],
+            ["Seasonal revenue", *(dollars(s.revenue_usd) for s in seasons)],
+        ]
+    money = dollars if details else millions
     return sections(
-        table(
-            ["Per kW of ICAP", "Summer", "Winter"],
-            [
-                ["Reference point, $/kW-month", *(f"{s.reference_point_usd_per_kw_month:.2f}" for s in seasons)],
-                ["Maximum price, $/kW-month", *(f"{s.max_price_usd_per_kw_month:.2f}" for s in seasons)],
-                *(
-                    [label, *(f"{getattr(s, name):.2f}" for s in seasons)]
-                    for label, name in (
-                        ("Reference point per kW of UCAP", "reference_point_ucap_usd_per_kw_month"),
-                        ("Maximum price per kW of UCAP", "max_price_ucap_usd_per_kw_month"),
-                    )
-                    if getattr(result.summer, name)
-                ),
-                ["Supply at the level of excess", *(f"{s.supply_ratio:.2%}" for s in seasons)],
-                ["Price there, $/kW-month", *(f"{s.price_at_loe_usd_per_kw_month:.2f}" for s in seasons)],
-                ["DMNC, MW", *(f"{s.dmnc_mw:.1f}" for s in seasons)],
-                ["Monthly revenue", *(dollars(s.monthly_revenue_usd) for s in seasons)],
-                ["Seasonal revenue", *(dollars(s.revenue_usd) for s in seasons)],
-            ],
+        paragraph(
+            f"The reference point is ${summer.reference_point_usd_per_kw_month:.2f} in summer and "
+            f"${winter.reference_point_usd_per_kw_month:.2f} in winter, per kW-month of ICAP. At the level "
+            "of excess the "
+            f"plant earns {money(result.revenue_usd)} a year, and needs {money(result.revenue_requirement_usd)} "
+            f"(${result.annual_reference_value_usd_per_kw_year:.2f} per kW-year)."
         ),
-        table(
-            ["Year", ""],
-            [
-                ["Annual reference value, $/kW-year", f"{result.annual_reference_value_usd_per_kw_year:.2f}"],
-                ["Revenue", dollars(result.revenue_usd)],
-                ["Requirement", dollars(result.revenue_requirement_usd)],
-                ["Revenue less requirement", dollars(result.shortfall_usd)],
-            ],
-        ),
+        table(["Per kW of ICAP", "Summer", "Winter"], rows),
+        caveats(result.warnings, details),
     )
 
 
-def wsr(results: Mapping[str, WsrResult]) -> str:
-    parts = []
-    for locality, result in results.items():
-        years = [
-            (y.model_year, f"{y.summer_icap_mw:,.1f}", f"{y.winter_icap_mw:,.1f}", f"{y.wsr:.6f}")
+def wsr(results: Mapping[str, WsrResult], details: bool) -> str:
+    years, adjustments = [], []
+    for name, result in results.items():
+        years += [
+            (name, y.model_year, f"{y.summer_icap_mw:,.1f}", f"{y.winter_icap_mw:,.1f}", f"{y.wsr:.6f}")
             for y in result.years.itertuples()
         ]
-        parts.append(
-            f"{locality}: WSR {result.wsr:.6f} ({result.method} method)\n"
-            + table(["Year", "Summer MW", "Winter MW", "Ratio"], years)
-        )
         groups = result.adjustments.groupby(["resource", "event", "adjustment_mw"], sort=False)["month"]
-        rows = [
-            (resource, event, f"{mw:+,.1f}", describe_days(months, "M")) for (resource, event, mw), months in groups
-        ]
-        parts.append(table(["Adjusted for", "Event", "MW", "In"], rows) if rows else "")
-    return sections(*parts)
+        adjustments += [(name, *key[:2], f"{key[2]:+,.1f}", describe_days(months, "M")) for key, months in groups]
+    ratios = [f"{result.wsr:.6f} in {name}" for name, result in results.items()] or ["not known"]
+    methods = " ".join({f", by the {result.method} method" for result in results.values()})
+    return sections(
+        paragraph(f"The winter-to-summer ratio is {listed(ratios)}{methods}."),
+        table(["", "Year", "Summer MW", "Winter MW", "Ratio"], years),
+        table(["", "Adjusted for", "Event", "MW", "In"], adjustments) if adjustments and details else "",
+        caveats([text for result in results.values() for text in result.warnings], details),
+    )
 
 
 def loe_factors(factors: pd.DataFrame) -> str:

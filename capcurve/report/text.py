@@ -51,6 +51,14 @@ def bullets(title: str, items: Iterable[str]) -> str:
     return "\n".join([title, *lines]) if lines else ""
 
 
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def sections(*parts: str) -> str:
     return "\n\n".join(filter(None, parts))
 

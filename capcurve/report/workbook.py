@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
@@ -15,7 +16,7 @@ from capcurve.model.calendar import SEASONS
 from capcurve.report.charts import COLORS
 from capcurve.report.content import SetContent
 from capcurve.report.derivation import CURVES, Derivation
-from capcurve.report.reconciliation import FIGURES, anchor_rows, posting_remarks
+from capcurve.report.reconciliation import FIGURES, anchor_rows, copied, posting_remarks
 from capcurve.report.steps import Place, Step, Term, apply
 from capcurve.report.summary import grouped, opening
 from capcurve.report.terminal import BASIS_MEANS, cautions
@@ -71,6 +72,11 @@ def _chart_points(derivation: Derivation) -> list[Step]:
     return points
 
 
+def _plain(text: str) -> str:
+    """A cell cannot set a command as code, so it is quoted."""
+    return re.sub(r"`([^`]*)`", r"“\1”", text)
+
+
 def _lines(text: str, width: float) -> int:
     return max(1, math.ceil(len(text) / width))
 
@@ -92,7 +98,7 @@ def _new_sheet(book: Any, name: str, title: str, heading: list[str], widths: Seq
         {"bold": True, "font_color": "#a0420f" if heading[1:] else _NAVY, "text_wrap": True, "valign": "top"}
     )
     sheet.merge_range(1, 0, 1, len(widths) - 1, "", style)
-    sheet.write_string(1, 0, "\n".join(heading), style)
+    sheet.write_string(1, 0, _plain("\n".join(heading)), style)
     sheet.set_row(1, 15 * sum(_lines(line, sum(widths)) for line in heading))
     return sheet
 
@@ -154,7 +160,7 @@ class _Layout:
         sheet.write_string(
             row,
             notes_column,
-            " | ".join(notes),
+            _plain(" | ".join(notes)),
             self._format(font_color="#5b6877", align="left", indent=1, text_wrap=True, font_size=9),
         )
         sheet.set_row(row, max(15, 12 * _lines(" | ".join(notes), _NOTE_WIDTH * 1.15)))
@@ -180,31 +186,36 @@ class _Layout:
     def beside_nyiso(self, content: SetContent, derivations: Mapping[str, Derivation], heading: list[str]) -> None:
         """Our figure stays a formula, so the gap follows a change to the inputs."""
         lines = [
-            (name, label, derivations[name].results[ours], posted, theirs == "wsr" and posting.wsr_is_derived)
+            (
+                name,
+                label + "*" * (theirs == "wsr" and posting.wsr_is_derived),
+                theirs,
+                derivations[name].results[ours],
+                posted,
+            )
             for name, posting in content.postings.items()
             for label, theirs, ours, _ in FIGURES
             if (posted := getattr(posting, theirs))
         ]
         if not lines:
             return
-        sheet = _new_sheet(self.book, "NYISO", "Beside NYISO's posting", heading, [12, 44, 15, 15, 15, 40])
-        head = self._format(bold=True, bg_color=_NAVY, font_color="white")
-        sheet.write_row(_HEADER_ROW, 0, ["Locality", "Figure", "capcurve", "NYISO posted", "Gap", ""], head)
-        for row, (name, label, step, posted, solved) in enumerate(lines, _HEADER_ROW + 1):
+        sheet = _new_sheet(self.book, "NYISO", "Beside NYISO's posting", heading, [12, 44, 15, 15, 18, 37])
+        for column, text in enumerate(["Locality", "Figure", "Ours", "NYISO posted", "Ours is", ""]):
+            head = self._format(bold=True, bg_color=_NAVY, font_color="white", align="right" if column > 1 else "left")
+            sheet.write_string(_HEADER_ROW, column, text, head)
+        for row, (name, label, key, step, posted) in enumerate(lines, _HEADER_ROW + 1):
             cell = xl_rowcol_to_cell(self.rows[step.name], _FIRST_VALUE_COLUMN + self.localities.index(name))
             style = self._format(num_format="0.0000" if step.unit == "ratio" else "$#,##0.00")
-            sheet.write_row(row, 0, [name, label + "*" * solved])
+            sheet.write_row(row, 0, [name, label])
             sheet.write_formula(row, 2, f"='{step.place.sheet}'!{cell}", style, step.value)
             sheet.write_number(row, 3, posted, style)
-            sheet.write_formula(
-                row,
-                4,
-                f"=C{row + 1}/D{row + 1}-1",
-                self._format(num_format="+0.0%;-0.0%;0.0%"),
-                step.value / posted - 1,
+            equal = (
+                "copied" if key in copied(content.parameters.localities[name], content.postings[name]) else "the same"
             )
+            style = self._format(num_format=f'0.0%" higher";0.0%" lower";"{equal}"', align="right")
+            sheet.write_formula(row, 4, f"=ROUND(C{row + 1}/D{row + 1}-1,3)", style, round(step.value / posted - 1, 3))
         for row, remark in enumerate(posting_remarks(content.postings), _HEADER_ROW + len(lines) + 2):
-            sheet.write_string(row, 0, remark, self._format(font_color="#5b6877"))
+            sheet.write_string(row, 0, _plain(remark), self._format(font_color="#5b6877"))
 
     def draw_charts(self) -> None:
         sheet = self.book.get_worksheet_by_name(CURVES)
@@ -262,6 +273,6 @@ def _about(book: Any, content: SetContent, heading: list[str]) -> None:
             if len(cells) == 1:
                 sheet.merge_range(number, 0, number, len(widths) - 1, "", wrapped)
             for column, text in enumerate(cells):
-                sheet.write_string(number, column, text, wrapped)
+                sheet.write_string(number, column, _plain(text), wrapped)
             sheet.set_row(number, 15 * max(map(_lines, cells, widths if cells[1:] else [sum(widths)])))
         row += len(lines) + 2

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,10 @@ from capcurve.rules.resets import Rule, Status
 
 FORECAST = "forecast."
 _FORECAST_KINDS = ("prices", "reserves", "fuel", "emissions")
+# A file, or its keys.
+ScenarioLike = PathLike | Mapping[str, Any]
+# Scenarios that were given as keys, by name. A flow gets only the name, since Prefect's server stores its arguments.
+_given: dict[str, dict[str, Any]] = {}
 
 
 class GapPolicy(Parameters):
@@ -94,11 +100,33 @@ class Scenario:
     accepts: tuple[Accept, ...] = ()
 
 
-def load_scenario(file: PathLike | None) -> Scenario:
-    if file is None:
+def scenario_name(scenario: ScenarioLike | None) -> str | None:
+    """What `load_scenario` can find it by, in this process."""
+    if not isinstance(scenario, Mapping):
+        return str(scenario) if scenario else None
+    keys = _as_toml_gives(scenario)
+    name = f"{'confidential ' * ('confidential' in repr(keys))}keys {hashlib.sha256(repr(keys).encode()).hexdigest()}"
+    _given[name] = keys
+    return name
+
+
+def _as_toml_gives(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml_gives(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_toml_gives(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def load_scenario(scenario: ScenarioLike | None) -> Scenario:
+    """The paths in a scenario that is given as keys start from the working folder."""
+    if (name := scenario_name(scenario)) is None:
         return Scenario()
-    path = Path(file)
-    declared = validated(_File, read_toml(path), str(path))
+    is_file = name not in _given
+    path = Path(name if is_file else "Python scenario")
+    declared = validated(_File, read_toml(path) if is_file else _given[name], str(path))
     require_known_fills(declared.gaps, str(path))
     if wrong := [item.kind for item in declared.inputs if item.forecast and item.kind not in _FORECAST_KINDS]:
         raise InputError(f"{path}: `forecast = true` is for {', '.join(_FORECAST_KINDS)}. Remove it from {wrong[0]}.")
@@ -119,7 +147,7 @@ def load_scenario(file: PathLike | None) -> Scenario:
         forecast_rules={rule.name: rule for rule in rules if rule.key.name.startswith(FORECAST)},
         sweep={key: values if isinstance(values, list) else [values] for key, values in flatten(declared.sweep)},
         folder=path.parent,
-        sha256=hashlib.sha256(read_bytes(path)).hexdigest(),
+        sha256=hashlib.sha256(read_bytes(path) if is_file else name.encode()).hexdigest(),
         accepts=tuple(declared.accept),
     )
 
@@ -150,6 +178,8 @@ def _rule(dotted: str, item: Any, path: Path) -> Rule:
 
 def mentions_confidential(file: PathLike | None) -> bool:
     """By its text alone, since it may be a scenario that cannot be loaded."""
+    if str(file).startswith("confidential keys "):
+        return True
     try:
         return bool(file) and "confidential" in decode_text(read_bytes(Path(file or "")), str(file))
     except InputError:

@@ -136,7 +136,9 @@ def _checksum(table: str, rows: pd.DataFrame) -> str:
 @cache
 def _packaged_state(name: str) -> tuple[str, ...]:
     table = contract(name)
-    return sha256(repr(table).encode()), *([_checksum(name, posted(name))] if table.layer == "posted" else [])
+    return sha256(repr((table, table.sql_columns)).encode()), *(
+        [_checksum(name, posted(name))] if table.layer == "posted" else []
+    )
 
 
 def _state(store: Store, records: dict[str, pd.DataFrame]) -> State:
@@ -284,7 +286,7 @@ def build_private(path: Path, store: Store, wanted: Collection[str]) -> None:
             try:
                 _load(connection, table, _contents(store, table))
             except InputError as error:
-                columns = ", ".join(f'null::{_SQL_TYPES[c.type]} as "{c.name}"' for c in table.columns)
+                columns = ", ".join(f'null::{_SQL_TYPES[c.type]} as "{c.name}"' for c in table.sql_columns)
                 connection.execute(f"drop table {table.name}")
                 connection.execute(f"create view {table.name} as select {columns} where error({quoted(error)})")
 
@@ -350,11 +352,11 @@ def _create(connection: duckdb.DuckDBPyConnection, table: Contract) -> None:
         connection.execute(f"comment on macro table {table.name} is {quoted(table.description)}")
         return
     kind = "view" if table.layer == "view" else "table"
-    columns = ", ".join(f'"{column.name}" {_SQL_TYPES[column.type]}' for column in table.columns)
+    columns = ", ".join(f'"{column.name}" {_SQL_TYPES[column.type]}' for column in table.sql_columns)
     statements = [
         f"create or replace {kind} {table.name} {f'as {table.query}' if table.query else f'({columns})'}",
         f"comment on {kind} {table.name} is {quoted(table.description)}",
-        *(f'comment on column {table.name}."{c.name}" is {quoted(c.comment)}' for c in table.columns),
+        *(f'comment on column {table.name}."{c.name}" is {quoted(c.comment)}' for c in table.sql_columns),
     ]
     connection.execute("; ".join(statements))
 
@@ -368,3 +370,9 @@ def _load(connection: duckdb.DuckDBPyConnection, table: Contract, contents: list
             connection.register("piece", pa.concat_tables(pieces, promote_options="default"))
             connection.execute(f"insert into {table.name} by name select * from piece")
             pieces = []
+    if table.is_of_sets:
+        # Old rows too, since a role can change.
+        connection.execute(
+            f"update {table.name} as own set set_year = sets.capability_year, set_role = sets.role "
+            "from parameter_sets as sets where own.set_id = sets.set_id and set_role is distinct from sets.role"
+        )

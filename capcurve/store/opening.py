@@ -11,14 +11,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from pydantic import InstanceOf
 
 from capcurve.config import PathLike
 from capcurve.errors import InputError
+from capcurve.results import ParameterSet
 from capcurve.store import database, upgrade
 from capcurve.store import log as record
 from capcurve.store.atomic import SCRATCH_FOLDER
 from capcurve.store.catalog import Catalog
-from capcurve.store.reader import Store
+from capcurve.store.reader import PublishedSet, Store
 from capcurve.store.sharing import FileInUse, read_stored
 from capcurve.store.tables import INDEX_FILE, Index
 from capcurve.store.writer import Writer
@@ -27,10 +29,19 @@ log = logging.getLogger(__name__)
 
 DEFAULT_STORE = "data/store"
 LOCK_FILE = ".lock"
+# A year or an id, or what `show` and `update` return.
+SetLike = str | InstanceOf[PublishedSet] | InstanceOf[ParameterSet]
 
 
 def store_path(given: PathLike | None, default: str = DEFAULT_STORE) -> Path:
     return Path(given or os.environ.get("CAPCURVE_STORE") or default).expanduser().absolute()
+
+
+def set_and_store(given: SetLike, store: PathLike | None) -> tuple[str, Path]:
+    """A set that `show` or `update` returned is looked for in its own store, unless another is named."""
+    if isinstance(given, PublishedSet):
+        return given.parameters.id, store_path(store or given.store)
+    return given.id if isinstance(given, ParameterSet) else given, store_path(store)
 
 
 def _index(root: Path) -> Index:

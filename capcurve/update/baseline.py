@@ -10,7 +10,8 @@ from capcurve.model.attribution import KnownCurve
 from capcurve.model.calendar import SEASONS, CapabilityYear, Season
 from capcurve.model.curve import CurveInputs, wsr_from_max_price
 from capcurve.model.formulas import FORMULAS
-from capcurve.report.content import Baseline, known_curves
+from capcurve.model.places import LOCALITIES
+from capcurve.report.content import Baseline, Curves, known_curves
 from capcurve.results import Posting
 from capcurve.rules.book import RuleBook
 from capcurve.rules.resets import covered_years
@@ -81,15 +82,24 @@ def posted_curve(posting: Posting, season: Season, otherwise: CurveInputs | None
     return KnownCurve(point, posting.price(season, "max_price"), crossing, inputs.curve_inputs(otherwise))
 
 
-def last_years_curves(store: Store, year: CapabilityYear) -> Baseline | None:
-    """Our own official set, so that the move is not mixed with the gap to NYISO; or else the posting."""
+def last_years_curves(store: Store, year: CapabilityYear) -> Baseline:
     before = year.shifted(-1)
-    if official := store.official(before):
-        return Baseline(f"{before}, set {official.id}", known_curves(official))
-    curves: dict[tuple[str, str], KnownCurve] = {
+    official, plants = store.official(before), {}
+    if before in covered_years():
+        rules = {name: RuleBook(before).for_locality(name) for name in LOCALITIES}
+        plants = {
+            name: (own["plant_kind"], FORMULAS[curve_plan(own).formula].has_one_curve) for name, own in rules.items()
+        }
+    if official:
+        plants |= {name: (place.plant_kind, place.has_one_curve) for name, place in official.localities.items()}
+    own_before = known_curves(official) if official else {}
+    return Baseline(str(before), own_before, _posted_curves(store, before), _posted_curves(store, year), plants)
+
+
+def _posted_curves(store: Store, year: CapabilityYear) -> Curves:
+    return {
         (name, season): curve
-        for name, posting in postings_beside(store, before).items()
+        for name, posting in postings_beside(store, year).items()
         for season in SEASONS
         if (curve := posted_curve(posting, season))
     }
-    return Baseline(f"{before}, as NYISO posted it", curves, posted=True) if curves else None

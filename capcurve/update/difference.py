@@ -45,6 +45,8 @@ class Difference:
     rules: pd.DataFrame
     inputs: pd.DataFrame
     substitutions: pd.DataFrame
+    # What the reader must know about it.
+    notes: list[str]
 
 
 def named_sides(store: Store, a: str | ParameterSet, b: str | ParameterSet) -> tuple[Side, Side]:
@@ -86,8 +88,7 @@ def _label(side: Side) -> str:
     return f"NYISO's posting for {first.capability_year} ({'; '.join(dict.fromkeys(p.source for p in side.values()))})"
 
 
-def difference(a: Side, b: Side) -> tuple[Difference, list[str]]:
-    """With what the reader must know about it."""
+def difference(a: Side, b: Side) -> Difference:
     places = [side.localities if isinstance(side, ParameterSet) else side for side in (a, b)]
     if not (shared := [name for name in places[1] if name in places[0]]):
         raise InputError(f"{_label(a)} and {_label(b)} have no locality in common.")
@@ -106,7 +107,7 @@ def difference(a: Side, b: Side) -> tuple[Difference, list[str]]:
     sets = [side for side in (a, b) if isinstance(side, ParameterSet)]
     both = sets if len(sets) == 2 else []
     substituted = [{n.subject: n.detail if both else str(n) for n in getattr(s, "substitutions", [])} for s in (a, b)]
-    found = Difference(
+    return Difference(
         a=_label(a),
         b=_label(b),
         prices=pd.DataFrame(rows, columns=["locality", "season", "a", "b", "change", *CAUSES, "collar"]),
@@ -114,8 +115,8 @@ def difference(a: Side, b: Side) -> tuple[Difference, list[str]]:
         rules=_changed("key", [{rule.key: rule.value for rule in s.rules} for s in both]),
         inputs=_changed("file", [{f"{f.kind}: {f.file_name}": f.sha256 for f in s.sources} for s in both]),
         substitutions=_changed("subject", substituted, by_name=bool(both)),
+        notes=list(dict.fromkeys(notes)),
     )
-    return found, notes
 
 
 def _split(a: Side, b: Side, name: str, season: Season) -> tuple[list[dict[str, object]], list[str]]:

@@ -16,6 +16,7 @@ from capcurve.model.curve import KW_PER_MW, reference_point
 from capcurve.model.dispatch.outcome import MARKETS, DispatchPrices
 from capcurve.model.intervals import RESERVE
 from capcurve.model.loe_af import hourly_factors
+from capcurve.report.summary import SIZE, effect_in_words
 from capcurve.results import Note
 from capcurve.rules.book import RuleBook, rule_substitutions
 from capcurve.rules.read_options import ReadOptions
@@ -168,12 +169,12 @@ def in_order_of_effect(substitutions: Sequence[Note], found: Sequence[Effect]) -
     for note in substitutions:
         own = [effect for effect in found if effect.belongs_to(note)]
         by_locality = {e.locality: round(e.usd_per_kw_month, 2) + 0.0 for e in own if e.usd_per_kw_month is not None}
-        fields = note.fields | ({"effect_usd_per_kw_month": by_locality} if by_locality else {})
+        fields = note.fields | ({SIZE: by_locality} if by_locality else {})
         sized.append(note.model_copy(update={"effect": _in_words(own, by_locality), "fields": fields}))
 
     def rank(note: Note) -> tuple[bool, float, bool]:
         all_zeros = note.fields.get("fills") == {"zero": note.fields.get("steps")}
-        largest = max(map(abs, note.fields.get("effect_usd_per_kw_month", {}).values()), default=0.0)
+        largest = max(map(abs, note.fields.get(SIZE, {}).values()), default=0.0)
         return not all_zeros, -largest, not note.effect
 
     return sorted(sized, key=rank)
@@ -184,8 +185,4 @@ def _in_words(own: Sequence[Effect], by_locality: Mapping[str, float]) -> str:
         return ""
     if not by_locality:
         return f"{own[0].yardstick} the plant would probably earn more, so the price is probably too high."
-    moves = [
-        f"${abs(usd):.2f} {'higher' if usd > 0 else 'lower'} in {name}" if usd else f"the same in {name}"
-        for name, usd in by_locality.items()
-    ]
-    return f"{own[0].yardstick}, the summer reference point would be about {', '.join(moves)}."
+    return effect_in_words(own[0].yardstick, by_locality)

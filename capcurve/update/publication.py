@@ -42,7 +42,7 @@ def publish(
     published = writer.snapshot().published(draft.id)
     _say_what_became_of_it(writer.catalog, request, published)
     for warning in all_warnings(draft.provenance.warnings, findings):
-        log.warning("%s", warning.detail)
+        log.warning("%s", warning.detail, extra={"in_result": True})
     return published
 
 
@@ -67,11 +67,7 @@ def _say_what_became_of_it(catalog: Catalog, request: Request, published: Publis
     year = str(request.year)
     official = catalog.official_id(year)
     if published.role == "withdrawn":
-        log.warning(
-            "%s It stays out of effect. To put it back, run this again with --replace.", published.notices[0].detail
-        )
-    elif published.role == "draft":
-        log.info("It is a draft, and does not take effect.")
+        log.warning("It was withdrawn, and stays out of effect. To put it back, run this again with --replace.")
     if official and official != published.parameters.id and not request.scenario.what_if:
         lacking = [name for name in catalog.sets[official].localities if name not in request.localities]
         log.warning(

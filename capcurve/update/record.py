@@ -180,8 +180,8 @@ def keep(writer: Writer, seen: Store, draft: Draft, findings: Sequence[Finding],
     else:
         _put_back_damaged(writer, draft, findings)
     writer.add(Run(id=draft.id, source_ids=source_ids, built_on=list(provenance.built_on), **run))
-    verb = "Published" if draft.kind == "set" else "Stored"
-    log.info("%s %s %s", verb if is_new else "Nothing has changed: the store already has", draft.kind, draft.id)
+    words = "Stored" if is_new else "Nothing has changed: the store already has"
+    log.info("%s %s %s", words, draft.kind, draft.id, extra={"in_result": is_new})
 
 
 def _keep_sources(writer: Writer, seen: Store, provenance: Provenance) -> list[str]:

@@ -9,7 +9,6 @@ from typing import Self
 
 import pandas as pd
 
-from capcurve.config import PathLike
 from capcurve.errors import InputError
 from capcurve.market.resolver import Resolver
 from capcurve.model.calendar import NEW_YORK, CapabilityYear
@@ -17,7 +16,7 @@ from capcurve.model.places import LOCALITIES, parse_localities
 from capcurve.results import Note, note
 from capcurve.rules.book import RuleBook, require_values
 from capcurve.rules.resets import Rule
-from capcurve.rules.scenario import load_scenario
+from capcurve.rules.scenario import ScenarioLike, load_scenario
 from capcurve.sources.nyiso.datasets import DATASETS
 from capcurve.sources.nyiso.folder import ICAP_REPORTS
 from capcurve.store.reader import Store
@@ -41,7 +40,7 @@ class Request:
     def __init__(
         self,
         year: str,
-        scenario: PathLike | None = None,
+        scenario: ScenarioLike | None = None,
         localities: str | Sequence[str] | None = None,
         *,
         draft: bool = False,

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from capcurve.config import PathLike
 from capcurve.errors import CapcurveError, InputError
 from capcurve.model.calendar import CapabilityYear
+from capcurve.rules.scenario import ScenarioLike
 from capcurve.update.request import Request
 
 RANGE_MARK = ".."
@@ -60,7 +60,7 @@ def refuse_dated_range(effective: object) -> None:
 
 
 def plan_years(
-    years: str, scenario: PathLike | None, localities: str | Sequence[str] | None, *, replace: bool, draft: bool
+    years: str, scenario: ScenarioLike | None, localities: str | Sequence[str] | None, *, replace: bool, draft: bool
 ) -> list[Request]:
     """Refuses what is wrong with the call itself. A value that only some years lack is a failure of those years."""
     requests = [Request(str(year), scenario, localities, draft=draft) for year in parse_years(years)]
