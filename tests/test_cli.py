@@ -56,7 +56,9 @@ def test_net_eas_refuses_a_gap_unless_a_fill_is_named(cli, write):
     assert (refused.status, refused.out) == (2, "")
     assert "1 of 24 hours: 2019-08-06" in refused.err and "--fill real_time=" in refused.err
     filled = cli(*NET_EAS, *FUEL, *holed, "--fill", "real_time=day_ahead", "--json")
-    assert filled.json["total_usd"] == 63_400 and "1 of 24 hours (4.17%) are filled" in " ".join(filled.json["warnings"])
+    assert filled.json["total_usd"] == 63_400 and "1 of 24 hours (4.17%) are filled" in " ".join(
+        filled.json["warnings"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,11 @@ def _curves(content: SetContent) -> list[charts.Figure]:
         posted = content.posted_curves.get(key)
         # The postings come first among the moves, so last year's curve is NYISO's where this year's is drawn too.
         before = next(((move.labels[0], move.curves[key][0]) for move in content.moves if key in move.curves), None)
-        lines = {"own": (f"Ours {year}", curve), "posted": posted and (f"NYISO {year}", posted), "before": before}
+        lines = {
+            "own": (f"Ours {year}", curve),
+            "posted": (f"NYISO {year}", posted) if posted else None,
+            "before": before,
+        }
         figures.append(charts.curves(f"{name}, {season}", lines, parameters.localities[name].season(season)))
     return figures
 
