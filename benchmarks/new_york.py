@@ -27,7 +27,7 @@ def build(data: Path, folder: Path, samples: int = SAMPLES, *, without: str = ""
     with tempfile.TemporaryDirectory() as scratch:
         assumptions = Path(scratch, "assumptions.toml")
         assumptions.write_text(re.sub(without, "", (packaged("data") / "system_assumptions.toml").read_text()))
-        later = {"year": "2025/26", "capability": data / "capacity/gold_book_2025_capability.csv"}
+        later: dict[str, Any] = {"year": "2025/26", "capability": data / "capacity/gold_book_2025_capability.csv"}
         return capcurve.build_system(
             folder,
             generators=data / "capacity/2019-NYCA-Generators.xlsx",

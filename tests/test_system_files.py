@@ -16,6 +16,7 @@ from capcurve.model.reliability.system import ucap_mw
 from capcurve.reliability.clmp.pricing_file import read_terms
 from capcurve.report.reliability import with_error
 from capcurve.sources.system.folder import read_system
+from capcurve.store.opening import open_store
 
 
 @pytest.fixture
@@ -175,6 +176,19 @@ def test_posted_figures_are_put_in_ucap(new_york):
     assert terms.net_cone["J"].plant == ReferencePlant(0.025, 0.6494, 2)
     with pytest.raises(capcurve.InputError, match="without a derate"):
         read_terms({"year": "2023/24"}, "pricing.toml", system, None)
+
+
+@pytest.mark.parametrize("confidential", [False, True])
+def test_an_imported_posting_gives_the_terms_unless_it_is_confidential(new_york, write, tmp_path, confidential):
+    # Made up: a net CONE of $150 in place of the reported $140.47.
+    prices = [f"{s}_{p}_usd_per_kw_month" for s in ("summer", "winter") for p in ("reference_point", "max_price")]
+    header = ",".join(["capability_year,locality,gross_cone_usd_per_kw_year,net_eas_usd_per_kw_year", *prices])
+    file = write("posting.csv", f"{header}\n2025/26,NYC,230,80,18,42,15,35\n")
+    capcurve.import_files("postings", file, confidential=confidential, store=tmp_path / "store")
+    system, store = read_system(new_york.folder).system, open_store(tmp_path / "store")
+    terms, origin = read_terms({"year": "2025/26"}, "pricing.toml", system, None, store)
+    assert terms.net_cone["J"].usd_per_kw_year == pytest.approx((140.47 if confidential else 150) / 0.6494 / 0.975)
+    assert ("imported" in origin) != confidential
 
 
 def test_years_of_load_and_shapes_as_people_give_them(write, tmp_path):
