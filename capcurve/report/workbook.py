@@ -23,10 +23,10 @@ from capcurve.report.terminal import BASIS_MEANS, cautions
 
 _SHEETS = (CURVES, "WSR", "Gross CONE", "Net EAS", "Chart")
 _SECTIONS = (
-    "Annual reference value",
-    "Plant and market",
     "Demand curve",
     "Per kW of unforced capacity (UCAP)",
+    "Annual reference value",
+    "Plant and market",
     "Ratio",
     "Net revenue",
     "Escalation",
