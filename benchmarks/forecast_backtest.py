@@ -1,8 +1,23 @@
-"""How often the 10-90% range of net EAS held on real prices, beside the range without model error and a plain one.
+"""How often a forecast's range held.
 
 Usage: python benchmarks/forecast_backtest.py DATA STORE [--short]
 
-docs/forecasts.md has the method and the output. `--short` runs only zone J's previews six months ahead, on few paths.
+Net EAS is forecast by the code of `preview` and `forecast`, on 101 paths, from 1 to 17 months before a window ends.
+The cutoffs run from February 2014 to November 2021, the years for which load is held. The plants are the 2017-21
+turbine and the 2025-29 battery, in zones A, D, J and K, and from 2021 in F. Gas is Henry Hub's. Futures are the four
+nearest contracts on the 20th of the cutoff's month, and their mean after them. Each peak forecast is the mean of the
+past peaks. Prices are hourly, with no day-ahead reserve prices, adjustment factors or escalation.
+
+At each cutoff, the model error for a plant and horizon is the least whose 10-90% range would have held 80% of that
+plant's outcomes at that horizon, among those known by then. That method was chosen on the outcomes known by August
+2018, and only later cutoffs are scored. Beside it are one error of 0.45 for all, which capcurve 0.2.0 used, and a
+plain range: the estimate times the 10th and 90th percentiles of the known ratios of outcome to estimate. The interval
+score is the range's width plus ten times any miss, in $/kW-year, so lower is better.
+
+A plant gets a range up to the first horizon at which the range held less than 70%, with or without futures. The battery
+without futures has gas held at its last month's median, and the errors of the battery with them. The rules have the
+error from all outcomes. The horizons with a range were picked on the scored outcomes, which flatters the rows "where
+given". One year's outcomes move together, so this is four years of evidence.
 """
 
 from __future__ import annotations
@@ -10,9 +25,8 @@ from __future__ import annotations
 import logging
 import os
 import sys
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from functools import partial
 from multiprocessing import get_context
@@ -20,36 +34,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from forecast_cases import RULES, Case, cases, forecast, outcome
+from forecast_cases import PLANTS, Case, cases, forecast, outcome
 
+from capcurve.model.calendar import CapabilityYear
 from capcurve.model.forecast.draws import error_factors
 from capcurve.model.kernel import Floats
 from capcurve.report.markdown import table
+from capcurve.rules.book import RuleBook
 
 # The method was fixed on the outcomes that were known on this day. Only later cutoffs are scored.
 FIXED_ON = date(2018, 8, 31)
 WINDOW_YEARS = 3
-# Earlier cutoffs are only counted together, so fewer paths serve them.
-EARLIER_PATHS = 31
-ERRORS_TRIED = np.arange(0, 21) / 20
-RANGES = {
-    "now": "capcurve",
-    "before": "Uncorrected",
-    "ratios": "Past errors, as ratios",
-    "usd": "In dollars",
-}
+ERRORS_TRIED = np.arange(41) / 20
+ONE_ERROR = 0.45
 
 
 def trial(data: Path, store: Path, paths: int, case: Case) -> dict[str, object]:
     """Revenue after the cutoff, as it counts in the window's net EAS."""
     logging.disable(logging.WARNING)
-    paths = paths if case.cutoff > FIXED_ON else min(paths, EARLIER_PATHS)
     came = outcome(data, store, case).ahead.to_numpy().sum() / WINDOW_YEARS
-    now, before = (
-        forecast(data, store, case, paths, months).ahead.to_numpy().sum(axis=1) / WINDOW_YEARS
-        for months in (RULES["forecast.level_months"], 0)
-    )
-    return {**asdict(case), "cutoff": case.cutoff, "end": case.ahead.end, "came": came, "now": now, "before": before}
+    by_path = forecast(data, store, case, paths).ahead.to_numpy().sum(axis=1) / WINDOW_YEARS
+    return {**asdict(case), "cutoff": case.cutoff, "end": case.ahead.end, "came": came, "by_path": by_path}
 
 
 def spread(by_path: Floats, revenue_error: float) -> Floats:
@@ -57,71 +62,77 @@ def spread(by_path: Floats, revenue_error: float) -> Floats:
     return np.quantile(with_error, [0.1, 0.9])
 
 
-def from_past_errors(trials: pd.DataFrame) -> Iterator[tuple[Floats, Floats]]:
-    """The uncorrected estimate, with the spread of its errors that were known, for that plant and that far ahead."""
-    trials = trials.assign(middle=trials["before"].map(np.median))
-    for row in trials.itertuples():
-        same = (trials["plant"] == row.plant) & (trials["months_ahead"] == row.months_ahead)
-        known = trials[same & (trials["end"] <= row.cutoff) & (trials["middle"] > 0)]
-        ratios, usd = known["came"] / known["middle"], known["came"] - known["middle"]
-        yield row.middle * ratios.quantile([0.1, 0.9]).to_numpy(), row.middle + usd.quantile([0.1, 0.9]).to_numpy()
-
-
-def scored(came: pd.Series, ranges: list[Floats]) -> pd.DataFrame:
-    """The interval score is the width, plus ten times any miss (Gneiting and Raftery, 2007). Lower is better."""
+def scored(came: pd.Series | float, ranges: list[Floats]) -> pd.DataFrame:
+    """The interval score is that of Gneiting and Raftery (2007)."""
     low, high = np.transpose(ranges)
-    below, above = (low - came).clip(lower=0), (came - high).clip(lower=0)
-    columns = {"held": below + above == 0, "below": below > 0, "above": above > 0, "width": high - low}
+    below, above = np.maximum(low - came, 0), np.maximum(came - high, 0)
+    columns = {"held": below + above == 0, "below": below > 0, "above": above > 0}
     return pd.DataFrame({**columns, "score": high - low + 10 * (below + above)})
 
 
-def calibration(earlier: pd.DataFrame) -> str:
-    """The revenue error is the one whose range held nearest to 80% of the earlier outcomes."""
-    held = pd.Series(
-        {e: scored(earlier["came"], [spread(x, e) for x in earlier["now"]])["held"].mean() for e in ERRORS_TRIED}
-    )
-    best, without = (held - 0.8).abs().idxmin(), scored(earlier["came"], [spread(x, 0) for x in earlier["before"]])
-    return (
-        f"Of {len(earlier)} outcomes known by {FIXED_ON}, the uncorrected range held {without['held'].mean():.0%}, and "
-        f"{without['below'].mean():.0%} fell below it. A revenue error of {best:g} holds {held[best]:.0%}. "
-        f"The rules have {RULES['forecast.revenue_error']:g}."
-    )
+def least_error(known: pd.DataFrame) -> float:
+    """That holds 80% of the `known` outcomes, or else as many as any does."""
+    return float(ERRORS_TRIED[np.mean(list(known["held_at"]), axis=0).round(9).clip(max=0.8).argmax()])
+
+
+def ranges_at_cutoff(trials: pd.DataFrame, row: pd.Series) -> dict[str, Floats]:
+    same = (trials["plant"] == row["plant"]) & (trials["months_ahead"] == row["months_ahead"])
+    known = trials[same & trials["has_futures"] & (trials["end"] <= row["cutoff"])]
+    ratios = (known["came"] / known["middle"])[known["middle"] > 0]
+    return {
+        "capcurve": spread(row["by_path"], least_error(known)),
+        "One error for all": spread(row["by_path"], ONE_ERROR),
+        "Plain range": row["middle"] * ratios.quantile([0.1, 0.9]).to_numpy(),
+    }
+
+
+def in_the_rules(plant: str, months_ahead: int) -> float | None:
+    error: float | None = RuleBook(CapabilityYear(PLANTS[plant])).general()[f"forecast.revenue_error_{months_ahead}"]
+    return error
 
 
 def report(trials: pd.DataFrame) -> str:
-    ratios, usd = zip(*from_past_errors(trials), strict=True)
-    now = [spread(each, RULES["forecast.revenue_error"]) for each in trials["now"]]
-    ranges = {"now": now, "before": [spread(each, 0) for each in trials["before"]], "ratios": ratios, "usd": usd}
-    is_later = trials["cutoff"] > FIXED_ON
-    later, scores = trials[is_later], {name: scored(trials["came"], list(ranges[name]))[is_later] for name in RANGES}
-    errors = {name: later[name].map(np.median) - later["came"] for name in ("now", "before")}
+    held_at = [
+        scored(row.came, [spread(row.by_path, error) for error in ERRORS_TRIED])["held"].to_numpy()
+        for row in trials.itertuples()
+    ]
+    trials = trials.assign(middle=trials["by_path"].map(np.median), held_at=held_at)
+    later = trials[trials["cutoff"] > FIXED_ON]
+    ranges = pd.DataFrame([ranges_at_cutoff(trials, row) for _, row in later.iterrows()])
+    scores = {name: scored(later["came"], list(ranges[name])) for name in ranges}
 
-    def row(label: str, chosen: pd.Series) -> list[str]:
-        cells = [f"{own['held'].mean():.0%}; {own['score'].mean():.1f}" for own in (s[chosen] for s in scores.values())]
-        missed = scores["now"][chosen]
-        error = f"{errors['now'][chosen].abs().mean():.1f} ({errors['now'][chosen].mean():+.1f})"
-        return [label, str(chosen.sum()), *cells, f"{missed['below'].sum()}; {missed['above'].sum()}", error]
+    def row(label: str, chosen: pd.DataFrame, errors: str = "") -> list[str]:
+        own = [each.loc[chosen.index] for each in scores.values()]
+        cells = [f"{each['held'].mean():.0%}; {each['score'].mean():.1f}" for each in own]
+        misses, error = f"{own[0]['below'].sum()}; {own[0]['above'].sum()}", chosen["middle"] - chosen["came"]
+        return [label, str(len(chosen)), *cells, misses, f"{error.abs().mean():.1f} ({error.mean():+.1f})", errors]
 
-    rows = [row("All", later["came"].notna())]
-    labels = {"plant": "The {}", "year": "Window ending in {}", "months_ahead": "{} months ahead", "zone": "Zone {}"}
-    for column, label in labels.items():
-        rows += [row(label.format(value), later[column] == value) for value in sorted(set(later[column]))]
-    headers = ["Held; interval score", "Outcomes", *RANGES.values(), "Below; above", "Mean error (bias)"]
-    before = f"Uncorrected: mean error {errors['before'].abs().mean():.1f} ({errors['before'].mean():+.1f})."
-    widths = ", ".join(f"{RANGES[name]} {own['width'].mean():.1f}" for name, own in scores.items())
-    return f"{table(headers, rows)}\n\n{before} Mean widths: {widths}."
+    tables = []
+    for (plant, has_futures), own in later.groupby(["plant", "has_futures"], sort=False):
+        rules = {months: in_the_rules(plant, months) for months in own["months_ahead"].unique()}
+        given = own[own["months_ahead"].map(rules).notna()]
+        rows = [row("All", own), *([row("Where given", given)] if len(given) else [])]
+        for months, chosen in own.groupby("months_ahead"):
+            error = least_error(trials.query(f"has_futures and plant == '{plant}' and months_ahead == {months}"))
+            errors = f"{error:g}; {'no range' if rules[months] is None else rules[months]}"
+            rows.append(row(f"{months} month{'s' * (months > 1)} ahead", chosen, errors))
+        rows += [row(f"Window ending in {year}", chosen) for year, chosen in own.groupby("year")]
+        more = ["Below; above", "Estimate's mean error (bias)", "Model error; in the rules"]
+        title = f"The {plant}{' without futures' * (not has_futures)}: held; score"
+        tables.append(table([title, "Outcomes", *scores, *more], rows))
+    return "\n\n".join(tables)
 
 
 def main(data: Path, store: Path, *, short: bool) -> None:
-    chosen = [case for case in cases() if not short or (case.zone, case.months_ahead) == ("J", 6)]
-    run = partial(trial, data, store, 21 if short else 101)
+    """The short run has only zone J's previews six months ahead, on few paths."""
     if short:
-        print(report(pd.DataFrame(map(run, chosen))))
+        chosen = [case for case in cases() if (case.zone, case.months_ahead) == ("J", 6)]
+        print(report(pd.DataFrame(trial(data, store, 21, case) for case in chosen)))
         return
+    without = [replace(c, has_futures=False) for c in cases() if c.plant == "battery" and c.cutoff > FIXED_ON]
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        trials = pd.DataFrame(pool.map(run, chosen, chunksize=8))
-    print(calibration(trials[trials["end"] <= FIXED_ON]), report(trials), sep="\n\n")
+        print(report(pd.DataFrame(pool.map(partial(trial, data, store, 101), cases() + without, chunksize=8))))
 
 
 if __name__ == "__main__":

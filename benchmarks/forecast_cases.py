@@ -15,7 +15,7 @@ from capcurve.forecast.prices import ForecastPrices, ModelDrivers
 from capcurve.forecast.revenue import PathRevenue, path_revenue
 from capcurve.model.calendar import CapabilityYear, Window
 from capcurve.model.dispatch.plant import Plant
-from capcurve.model.forecast.drivers import normal_peaks_mw, seasons_of
+from capcurve.model.forecast.drivers import held_gas, normal_peaks_mw, seasons_of
 from capcurve.rules.book import RuleBook
 from capcurve.store.opening import open_store
 from capcurve.update.inputs.gather import PlantPrices
@@ -24,7 +24,7 @@ from capcurve.update.plan import Absent, plant_from_rules
 # The capability year whose rules give each plant.
 PLANTS = {"turbine": 2020, "battery": 2025}
 # A preview's months before the window ends; and the study period's first year, from a cutoff in March.
-MONTHS_AHEAD = (3, 6, 9, 12, 17)
+MONTHS_AHEAD = (1, 3, 6, 9, 12, 17)
 PRICES_HELD = {
     **dict.fromkeys("ADK", Window(date(2011, 9, 1), date(2021, 8, 31))),
     "F": Window(date(2020, 1, 1), date(2023, 8, 31)),
@@ -41,6 +41,7 @@ class Case:
     # The year in whose August the window ends.
     year: int
     months_ahead: int
+    has_futures: bool = True
 
     @property
     def cutoff(self) -> date:
@@ -114,13 +115,14 @@ def _revenue(case: Case, hours: pd.DataFrame, through: date, drivers: ModelDrive
     return path_revenue(case.span, case.cutoff, prices, plant_of(case.plant, case.zone))
 
 
-def forecast(data: Path, store: Path, case: Case, paths: int, level_months: int) -> PathRevenue:
+def forecast(data: Path, store: Path, case: Case, paths: int) -> PathRevenue:
     """No old peak forecasts are at hand, so each season's is the mean of the past peaks."""
     hours = real_hours(data, store, case.plant, case.zone)
     past, seasons = hours.loc[case.history.hours()], seasons_of(case.ahead.months()).unique()
     peaks_mw = normal_peaks_mw(past["load_mw"]).reindex(seasons, level="season")
-    volatilities = RULES["forecast.gas_volatility"], RULES["forecast.price_volatility"]
-    drivers = ModelDrivers(case.history, past, known_futures(data, case), peaks_mw, *volatilities, level_months, 0.0)
+    gas = known_futures(data, case) if case.has_futures else held_gas(past["gas_usd_per_mmbtu"], case.ahead.months())
+    settings = {name: RULES[f"forecast.{name}"] for name in ("gas_volatility", "price_volatility", "level_months")}
+    drivers = ModelDrivers(case.history, past, gas, peaks_mw, **settings, revenue_errors={})
     return _revenue(case, hours, case.cutoff, drivers, paths)
 
 

@@ -1,8 +1,9 @@
-"""Estimated LOE-AFs for zones J and K, fitted on September 2013 to August 2016, beside the table of June 2016.
+"""Estimated level-of-excess adjustment factors beside the June 2016 draft's.
 
 Usage: python benchmarks/loe_af_estimate.py STORE
 
-That draft does not print the surplus that it found, so the estimate is made for several.
+The price model is fitted for zones J and K on September 2013 to August 2016. The draft does not print the surplus that
+it found, so the estimate is made for three. Gaps and correlations are over the months and periods.
 """
 
 from __future__ import annotations

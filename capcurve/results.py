@@ -280,7 +280,7 @@ class Ranges(_Record):
 
 
 class Estimate(LocalityParameters):
-    """The curves at the paths' median net EAS. `ranges` is None where no model gave the prices."""
+    """The curves at the paths' median net EAS. `ranges` is None where no model gave the prices, or none has held."""
 
     mean_net_eas_usd_per_kw_year: float
     ranges: Ranges | None

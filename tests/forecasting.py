@@ -15,6 +15,8 @@ from capcurve.update.request import Request
 
 # The paths then repeat the small store's prices exactly.
 STILL = "[rules.forecast]\ngas_volatility = 0\nprice_volatility = 0\nrevenue_error = 0\n"
+# A range however far ahead.
+ANY_RANGE = "[rules.forecast]\nrevenue_error = 0.45\n"
 SHARE = "[rules.locality.NYC.forecast]\nrequirement_share = 0.8\n"
 PLAIN = "[rules]\nnet_eas_escalation_factor = 1\nloe_af_table = 'ones.csv'\n"
 RESOURCES = pd.DataFrame(

@@ -12,6 +12,7 @@ import capcurve
 from capcurve.errors import InputError
 from capcurve.forecast.gather import gather
 from capcurve.forecast.request import ForecastRequest, PreviewRequest
+from capcurve.report.forecast import as_text
 from capcurve.store.opening import open_store
 from capcurve.update.request import Request
 
@@ -104,6 +105,23 @@ def test_model_error_widens_only_what_is_still_to_come(forecast_template, foreca
     # Every day earns about the same, and 518 of the first window's 1,095 days lie ahead.
     above = first.ranges.net_eas_usd_per_kw_year.p90 - first.net_eas_usd_per_kw_year
     assert above == pytest.approx(high * revenue * 518 / 1095, rel=0.01)
+
+
+def test_nothing_shows_a_range_further_ahead_than_one_has_held(forecast_template, forecast_scenario):
+    # From March 2018 the three windows end 17, 29 and 41 months ahead.
+    rules = PLAIN + SHARE + STILL.replace("revenue_error = 0", "revenue_error_17 = 0.4")
+    forecast = drafted(forecast_template, class_year(forecast_scenario(rules))).forecast
+    first, *later = (year.localities["NYC"] for year in forecast.years)
+    assert [each.ranges for each in later] == [None, None]
+    # By hand, as above.
+    above = first.ranges.net_eas_usd_per_kw_year.p90 - first.net_eas_usd_per_kw_year
+    revenue = first.net_eas_steps.mean_net_revenue_usd_per_kw_year
+    assert above == pytest.approx((np.exp(0.4 * 1.0968) - 1) * revenue * 518 / 1095, rel=0.02)
+    assert [row["price_p10_usd_per_kw_month"] is None for row in forecast.spot_prices] == [False] * 12 + [True] * 24
+    assert [test["exempt_share_of_paths"] for test in forecast.mitigation_tests] == [None, None]
+    short = as_text(forecast, details=False)
+    assert short.count("10% to 90%") == 1 and "No range is given for 2021/22, 2022/23" in short
+    assert short.startswith("As of 2018-03-31, the reference point of 2020/21") and short.count("\n  - ") == 3
 
 
 def test_the_deflator_grows_at_expected_inflation_once_it_is_not_published(forecast_template):

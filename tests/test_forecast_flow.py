@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from forecasting import PLAIN, RESOURCES, SHARE, STILL, class_year, forecast_tables, updated
+from forecasting import ANY_RANGE, PLAIN, RESOURCES, SHARE, STILL, class_year, forecast_tables, updated
 from support import import_frame, import_frames, small_tables
 
 import capcurve
@@ -51,7 +51,7 @@ def test_nothing_after_the_cutoff_affects_the_forecast(store, forecast_scenario)
     for prefix, tables in (("later-", small_tables()), ("later-ahead-", forecast_tables())):
         import_frames(store, {kind: corrupt(rows) for kind, rows in tables.items()}, prefix)
 
-    clean, corrupted = (forecast(each, forecast_scenario(SHARE)) for each in (untouched, store))
+    clean, corrupted = (forecast(each, forecast_scenario(SHARE + ANY_RANGE)) for each in (untouched, store))
     assert corrupted.result.model_dump(exclude={"sources"}) == clean.result.model_dump(exclude={"sources"})
     names = [path.stem for path in clean.folder.glob("tables/*")]
     for name in names:
@@ -94,9 +94,9 @@ def test_the_users_own_prices_replace_the_model(store, forecast_scenario, tmp_pa
     assert "own-prices.parquet" in [source.file_name for source in given.result.sources]
 
 
-def test_a_previews_range_narrows_to_the_update_itself(store):
+def test_a_previews_range_narrows_to_the_update_itself(store, forecast_scenario):
     days = ("2018-03-15", "2018-11-30", "2019-06-30", "2019-10-01")
-    estimates = [previewed(store, day).years[0].localities["NYC"] for day in days]
+    estimates = [previewed(store, day, forecast_scenario(ANY_RANGE)).years[0].localities["NYC"] for day in days]
     widths = [each.ranges.net_eas_usd_per_kw_year.p90 - each.ranges.net_eas_usd_per_kw_year.p10 for each in estimates]
     assert widths[0] > widths[1] > widths[2] > widths[3] == 0
     assert (
@@ -189,6 +189,7 @@ def test_a_preview_needs_only_what_backfill_pulls(tmp_path, cli, flat_prices_pas
     # The last known: a derate of 2.5%, and 2026/27's factor for two hours of storage in NYC (reported).
     factor = Resolver(None).factor(request.year, "NYC", "storage_2h").value
     assert year.reference_points_ucap_usd_per_kw_month["NYC"]["summer"] == pytest.approx(point / 0.975 / factor)
+    assert year.localities["NYC"].ranges is not None, "six months ahead, a battery has a range"
     page = (stored.folder / "report.html").read_text("utf-8")
     assert "NYISO posted for 2026/27" in page and f"<td>{point / 0.975 / factor:.2f}</td>" in page
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from capcurve.model.calendar import Window, clock_time
-from capcurve.model.forecast.draws import Timeline, draw, error_factors
+from capcurve.model.forecast.draws import Timeline, draw, error_factors, revenue_error_at
 from capcurve.model.forecast.drivers import normal_peaks_mw, seasons_of
 from capcurve.model.forecast.paths import Path, estimated_factors, monthly_means, price_paths
 from capcurve.model.forecast.regression import fit, level_change
@@ -202,3 +202,10 @@ def test_a_market_that_is_wholly_filled_still_gets_its_equation():
     past = built(0.6)
     filled = past.assign(**{REAL_TIME: past[DAY_AHEAD], "real_time_lbmp_fill": "day_ahead"})
     assert fit(filled).equations["real_time_lbmp"].coefficient("day_ahead_lbmp") == pytest.approx(1)
+
+
+def test_the_error_lies_on_a_line_between_horizons_and_ends_with_the_last():
+    errors = {9: 0.8, 3: 0.2}
+    # By hand.
+    assert [revenue_error_at(months, errors) for months in (0, 1, 5, 9)] == pytest.approx([0, 0.2, 0.4, 0.8])
+    assert revenue_error_at(10, errors) is None and revenue_error_at(1, {}) is None

@@ -16,10 +16,11 @@ from capcurve.checks.check import Suite
 from capcurve.checks.forecast import middle_path_suite
 from capcurve.forecast import tables
 from capcurve.forecast.gather import ForecastInputs
-from capcurve.forecast.prices import ForecastPrices, OwnPrices
+from capcurve.forecast.prices import ForecastPrices, ModelDrivers, OwnPrices
 from capcurve.forecast.request import EstimateRequest
 from capcurve.forecast.revenue import PathRevenue, path_revenue
 from capcurve.model.calendar import CapabilityYear, Season
+from capcurve.model.forecast.draws import error_factors, revenue_error_at
 from capcurve.model.forecast.inflation import escalated
 from capcurve.model.forecast.paths import monthly_means
 from capcurve.model.forecast.resources import forecast_wsr, in_market
@@ -37,6 +38,8 @@ class YearEstimate:
     central: Estimate
     by_path: list[LocalityParameters]
     anchored: AnchoredEstimate | None = None
+    # Further ahead than a range has held, the paths' spread is too narrow to show anywhere.
+    is_beyond_range: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,17 +71,33 @@ def estimate(request: EstimateRequest, known: ForecastInputs, locality: str) -> 
             )
     for year in request.years:
         subject, wsr = f"{locality} {year}", _wsr(request, known, locality, year)
+        error = _revenue_error(known, locality, year)
         if isinstance(plan.net_eas, NetEasPlan):
+            factors = error_factors(len(prices), request.seed, error or 0.0)
             middle, by_path, checks = _on_the_middle_path(
-                plan.net_eas, year, subject, prices, revenue, inputs.cost_indices
+                plan.net_eas, year, subject, prices, revenue, factors, inputs.cost_indices
             )
         else:
             middle, checks = figures.net_eas(plan.net_eas, year, None, inputs.cost_indices), []
             by_path = np.array([middle.value])
-        years[year], more = _curves(request, known, locality, year, wsr, middle, by_path)
+        years[year], more = _curves(request, known, locality, year, wsr, middle, by_path, is_beyond_range=error is None)
         suites += [*checks, *more]
         warnings += wsr.warnings
+    if beyond := ", ".join(str(year) for year, found in years.items() if found.is_beyond_range):
+        detail = (
+            f"No range is given for {beyond}: so far ahead, a back-test on real prices supports none for this "
+            "kind of plant. Net EAS may be far from its estimate."
+        )
+        warnings.append(note("no_range", beyond, detail))
     return LocalityForecast(plan.zone, years, rows, suites, warnings)
+
+
+def _revenue_error(known: ForecastInputs, locality: str, year: CapabilityYear) -> float | None:
+    """None where the window ends further ahead than the plant's range has held."""
+    if not isinstance(drivers := known.drivers.get(locality), ModelDrivers):
+        return 0.0
+    end, through = year.window().end, known.through
+    return revenue_error_at(12 * (end.year - through.year) + end.month - through.month, drivers.revenue_errors)
 
 
 def _wsr(request: EstimateRequest, known: ForecastInputs, locality: str, year: CapabilityYear) -> Figure:
@@ -102,6 +121,7 @@ def _on_the_middle_path(
     subject: str,
     prices: ForecastPrices,
     revenue: PathRevenue,
+    factors: Floats,
     indices: pd.DataFrame,
 ) -> tuple[NetEasFigure, Floats, list[Suite]]:
     """The annual update's own step, on the path with the median revenue; and each path's net EAS, with model error."""
@@ -113,7 +133,7 @@ def _on_the_middle_path(
     assert found.steps and found.dispatch
     suites = expect.dispatch_suites(subject, found.dispatch, window, plan.plant)
     suites.append(middle_path_suite(subject, means[middle], found.steps.mean_net_revenue_usd_per_kw_year))
-    from_middle = revenue.over(window, prices.error_factors) - means[middle]
+    from_middle = revenue.over(window, factors) - means[middle]
     return found, found.value + from_middle * found.steps.escalation_factor, suites
 
 
@@ -125,6 +145,8 @@ def _curves(
     wsr: Figure,
     middle: NetEasFigure,
     by_path_usd_per_kw_year: Floats,
+    *,
+    is_beyond_range: bool,
 ) -> tuple[YearEstimate, list[Suite]]:
     plan, inputs, subject = known.plans[locality], known.localities[locality], f"{locality} {year}"
     cone = figures.gross_cone(plan.gross_cone, inputs.cost_indices)
@@ -132,7 +154,7 @@ def _curves(
     cone = replace(
         cone, value=cone.value * growth, escalation_factor=cone.escalation_factor and cone.escalation_factor * growth
     )
-    has_ranges = not middle.given and not isinstance(known.drivers.get(locality), OwnPrices)
+    has_ranges = not (middle.given or is_beyond_range or isinstance(known.drivers.get(locality), OwnPrices))
 
     def curve(net_eas: NetEasFigure) -> LocalityResult:
         return figures.curve(plan, wsr, net_eas, cone, inputs.last_year)
@@ -149,7 +171,7 @@ def _curves(
     central = curve(middle)
     fields, by_path = summary(central, 0.0)
     found, suites = (
-        YearEstimate(Estimate(**fields), by_path),
+        YearEstimate(Estimate(**fields), by_path, is_beyond_range=is_beyond_range),
         expect.curve_suites(subject, central.parameters, central.by_formula),
     )
     if (anchor := known.anchors.get(locality)) is None:

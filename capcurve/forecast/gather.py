@@ -31,7 +31,9 @@ from capcurve.update.inputs.provenance import Provenance, accepting, file_marks,
 from capcurve.update.inputs.typed import typed_figures
 from capcurve.update.plan import LocalityPlan, WsrPlan
 
-_OF_THE_PATHS = ("gas_volatility", "price_volatility", "level_months", "revenue_error")
+_OF_THE_PATHS = ("gas_volatility", "price_volatility", "level_months")
+# The months ahead that the back-test covers.
+_HORIZONS = (1, 3, 6, 9, 12, 17)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,10 +169,22 @@ def _model_drivers(
         peaks, of_peaks = drivers.peaks_mw(store, subject.zone, seasons, past["load_mw"] if is_preview else None)
         cited = request.settings(*_OF_THE_PATHS, locality=subject.locality)
         settings = {name: cited[f"forecast.{name}"] for name in _OF_THE_PATHS}
-        found[subject.locality] = ModelDrivers(history, past, gas, peaks, **settings)
+        errors, of_errors = _revenue_errors(request, subject.locality)
+        found[subject.locality] = ModelDrivers(history, past, gas, peaks, **settings, revenue_errors=errors)
         suites = tuple(expect.peak_suites(subject.zone, peaks, normal_peaks_mw(past["load_mw"])))
-        provenance += of_gas + of_peaks + Provenance(suites=suites, rules=(cited + subject.prices.cited).rules)
+        rules = (cited + subject.prices.cited).rules
+        provenance += of_gas + of_peaks + of_errors + Provenance(suites=suites, rules=rules)
     return found, provenance
+
+
+def _revenue_errors(request: EstimateRequest, locality: str) -> tuple[dict[float, float], Provenance]:
+    """By months ahead. A scenario's one error holds however far ahead."""
+    cited = request.settings("revenue_error", locality=locality)
+    if (error := cited["forecast.revenue_error"]) is not None:
+        return {math.inf: error}, Provenance(rules=cited.rules)
+    cited = request.settings(*(f"revenue_error_{months}" for months in _HORIZONS), locality=locality)
+    errors = {float(rule.key.name.rpartition("_")[2]): rule.value for rule in cited.rules}
+    return errors, Provenance(rules=cited.rules)
 
 
 def _with_indices_projected(store: AsOf, request: EstimateRequest) -> tuple[AsOf, float | None, Provenance]:

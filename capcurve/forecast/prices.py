@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from capcurve.model.calendar import Window, clock_time
-from capcurve.model.forecast.draws import error_factors
 from capcurve.model.forecast.paths import Path, PricePaths, price_paths
 from capcurve.model.forecast.regression import PriceModel
 from capcurve.model.loe_af import hourly_factors
@@ -27,7 +27,8 @@ class ModelDrivers:
     gas_volatility: float
     price_volatility: float
     level_months: int
-    revenue_error: float
+    # By months ahead, as far as a range is given.
+    revenue_errors: Mapping[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,6 @@ class ForecastPrices:
         self.history = drivers.history if isinstance(drivers, ModelDrivers) else self.actual.prices
         self._paths: PricePaths | None = None
         self._only: Path | None = None
-        self.error_factors = np.ones(1)
         if ahead is None or drivers is None:
             return
         hours, gas = ahead.hours(), drivers.monthly_gas_usd_per_mmbtu
@@ -71,7 +71,6 @@ class ForecastPrices:
                 self._base["gas_usd_per_mmbtu"] = gas.reindex(clock_time(hours).to_numpy("datetime64[M]")).to_numpy()
             self._only = _path(drivers.prices)
             return
-        self.error_factors = error_factors(paths, seed, drivers.revenue_error)
         self._paths = price_paths(
             Path(self.history, self.actual.within(self.history.index).steps),
             hours,

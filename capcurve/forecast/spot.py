@@ -37,6 +37,9 @@ class Spot:
         self._estimates = {name: estimates[name] for name in supply.requirements_mw if name in estimates}
         self._supply_mw = {name: supply_mw(supply.resources, self._present, name) for name in self._estimates}
         self._prices = self._cleared()
+        self._beyond_range = [
+            any(each.years[year].is_beyond_range for each in self._estimates.values()) for year in self._year_of_month
+        ]
         self.tables = {
             "forecast_resources": pd.concat(map(self._resources, years)),
             "forecast_spot_prices": pd.concat([pd.DataFrame(), *map(self._price_rows, self._prices)]),
@@ -93,7 +96,8 @@ class Spot:
 
     def _price_rows(self, name: str) -> pd.DataFrame:
         central, by_path = self._prices[name][0], self._prices[name][1:]
-        low, high = np.quantile(by_path, [0.1, 0.9], axis=0) if len(by_path) > 1 else (np.nan, np.nan)
+        has_range = np.logical_not(self._beyond_range) & (len(by_path) > 1)
+        low, high = np.where(has_range, np.quantile(by_path, [0.1, 0.9], axis=0), np.nan)
         columns = {
             "capability_year": list(map(str, self._year_of_month)),
             "locality": name,
@@ -114,7 +118,8 @@ class Spot:
             elif name in self._prices and pd.notna(unit.net_cone_usd_per_kw_year):
                 curves = zip(self._curves(name, self._years[0]), self._prices[name], strict=True)
                 central, *by_path = (self._test(unit, name, entry, *each) for each in curves)
-                share = float(np.mean([each.exempt for each in by_path])) if len(by_path) > 1 else np.nan
+                has_range = len(by_path) > 1 and not any(self._beyond_range)
+                share = float(np.mean([each.exempt for each in by_path])) if has_range else np.nan
             else:
                 continue
             place = {"resource": unit.resource, "zone": unit.zone, "locality": name, "entry_year": str(entry)}

@@ -137,6 +137,7 @@ def _pieces(estimates: Mapping[str, LocalityForecast]) -> dict[str, list[pd.Data
             {"capability_year": str(year), "path": number, "net_eas_usd_per_kw_year": curve.net_eas_usd_per_kw_year}
             for year, estimate in found.years.items()
             for number, curve in enumerate(estimate.by_path, 1)
+            if not estimate.is_beyond_range
         )
         for table, rows in {**found.tables, "forecast_net_eas_paths": by_path}.items():
             pieces.setdefault(table, []).append(rows.assign(locality=name, zone=found.zone))

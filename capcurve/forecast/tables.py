@@ -31,8 +31,7 @@ def monthly_prices(actual: pd.DataFrame, by_path: Sequence[pd.DataFrame]) -> pd.
     pieces = []
     for frames, is_actual in (([actual], True), (by_path, False)):
         for series in (name for name in _SERIES if frames and name in frames[0]):
-            low, median, high = np.quantile([frame[series] for frame in frames], [0.1, 0.5, 0.9], axis=0)
-            columns = {"month": frames[0].index, "median": median, "p10": low, "p90": high}
+            columns = {"month": frames[0].index, "median": np.median([frame[series] for frame in frames], axis=0)}
             pieces.append(pd.DataFrame({"series": series, "actual": is_actual, **columns}).dropna())
     return pd.concat(pieces, ignore_index=True)
 

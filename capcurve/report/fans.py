@@ -1,4 +1,4 @@
-"""A forecast's charts: a middle line inside its 10-90% band, and the spread of net EAS."""
+"""A forecast's charts: monthly prices, spot prices inside their 10-90% band, and the spread of net EAS."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import pandas as pd
 from capcurve.report.charts import BLUE, COLORS, GREY, Figure, figure
 
 _SERIES = {"day_ahead_lbmp_usd_per_mwh": ("day-ahead LBMP", "$/MWh"), "gas_usd_per_mmbtu": ("gas", "$/MMBtu")}
+_MIDDLE = {"color": BLUE, "width": 2}
 
 
 def _line(name: str, months: pd.Series, values: pd.Series, **style: object) -> Figure:
@@ -14,28 +15,26 @@ def _line(name: str, months: pd.Series, values: pd.Series, **style: object) -> F
     return {"name": name, **points, "mode": "lines", "hovertemplate": "%{x|%b %Y}: %{y:.2f}", **style}
 
 
-def _fan(name: str, months: pd.Series, middle: pd.Series, low: pd.Series, high: pd.Series) -> list[Figure]:
-    band = [
-        _line("10%", months, low, line={"width": 0}, showlegend=False),
-        _line("10% to 90%", months, high, line={"width": 0}, fill="tonexty", fillcolor="rgba(20,80,127,0.18)"),
-    ]
-    return [*(band if (high > low).any() else []), _line(name, months, middle, line={"color": BLUE, "width": 2})]
-
-
 def prices(locality: str, monthly: pd.DataFrame) -> list[Figure]:
     figures = []
     for series, (label, unit) in _SERIES.items():
         if len(rows := monthly[monthly["series"] == series]):
             past, ahead = rows[rows["actual"]], rows[~rows["actual"]]
-            data = _fan("Forecast", ahead["month"], ahead["median"], ahead["p10"], ahead["p90"]) if len(ahead) else []
+            data = [_line("Forecast", ahead["month"], ahead["median"], line=_MIDDLE)] if len(ahead) else []
             data.append(_line("Past", past["month"], past["median"], line={"color": GREY, "width": 2}))
             figures.append(figure(f"{locality}: {label}, monthly mean", data, unit, y={"rangemode": "tozero"}))
     return figures
 
 
 def spot(locality: str, rows: pd.DataFrame) -> Figure:
-    middle, low, high = (rows[f"price{end}_usd_per_kw_month"] for end in ("", "_p10", "_p90"))
-    data = _fan("Forecast", rows["month"], middle, low, high)
+    ranged = rows.dropna(subset="price_p10_usd_per_kw_month")
+    months, low, high = ranged["month"], ranged["price_p10_usd_per_kw_month"], ranged["price_p90_usd_per_kw_month"]
+    data = [_line("Forecast", rows["month"], rows["price_usd_per_kw_month"], line=_MIDDLE)]
+    if (high > low).any():
+        data[:0] = [
+            _line("10%", months, low, line={"width": 0}, showlegend=False),
+            _line("10% to 90%", months, high, line={"width": 0}, fill="tonexty", fillcolor="rgba(20,80,127,0.18)"),
+        ]
     return figure(locality, data, "$/kW-month of ICAP", y={"rangemode": "tozero"}, showlegend=True)
 
 

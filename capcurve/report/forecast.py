@@ -43,7 +43,7 @@ def _row(label: str, figures: Iterable[float | None]) -> list[list[str]]:
 
 
 def _with_range(label: str, estimates: Sequence[Estimate | None], figure: str) -> list[list[str]]:
-    rows = _row(label, (each and attrgetter(figure)(each) for each in estimates))
+    rows = _row(label, (attrgetter(figure)(each) if each else None for each in estimates))
     ranges = [getattr(each.ranges, figure.replace(".", "_")) if each and each.ranges else None for each in estimates]
     if any(each and each.p90 > each.p10 for each in ranges):
         rows.append(["  10% to 90%", *(f"{each.p10:.2f} to {each.p90:.2f}" if each else "-" for each in ranges)])
@@ -85,14 +85,14 @@ def year_tables(year: ForecastYear) -> dict[str, Table]:
     if year.anchored:
         anchored = [year.anchored.get(name) for name in year.localities]
         change = (
-            a and p.net_eas_usd_per_kw_year - a.modelled_then_usd_per_kw_year
+            p.net_eas_usd_per_kw_year - a.modelled_then_usd_per_kw_year if a else None
             for a, p in zip(anchored, places, strict=True)
         )
         found[f"{year.capability_year}, anchored on the last posted net EAS"] = (
             headers,
             [
                 ["Posted for", *(a.posted_year if a else "-" for a in anchored)],
-                *_row("Posted net EAS", (a and a.posted_net_eas_usd_per_kw_year for a in anchored)),
+                *_row("Posted net EAS", (a.posted_net_eas_usd_per_kw_year if a else None for a in anchored)),
                 *_row("Modelled change since", change),
                 *_with_range("Net EAS, $/kW-year", anchored, "net_eas_usd_per_kw_year"),
                 *_price_rows(anchored),
@@ -185,13 +185,14 @@ def as_text(forecast: Forecast, details: bool = True) -> str:
         tables += (f"{title}\n{table(*content)}" for title, content in market_tables(forecast).items())
     ranks = {code: rank for rank, code in enumerate(_WEIGHTIEST)}
     substituted = sorted(forecast.substitutions, key=lambda each: ranks.get(each.code, len(ranks)))
-    # The lack of an anchored estimate changes no figure that is shown.
-    warnings = [each.detail for each in forecast.warnings if each.code != "no_anchor"]
-    last = [each.detail for each in forecast.warnings if each.code == "no_anchor"]
+    # The lack of a range says most about the figures that are shown, and that of an anchored estimate nothing.
+    warnings = sorted(forecast.warnings, key=lambda each: each.code != "no_range")
+    last = [each.detail for each in warnings if each.code == "no_anchor"]
+    first = [each.detail for each in warnings if each.code != "no_anchor"]
     return sections(
         paragraph(answer(forecast)),
         *tables,
-        caveats([*cautions(forecast), *warnings, *map(str, substituted), *last], details),
+        caveats([*cautions(forecast), *first, *map(str, substituted), *last], details),
         paragraph(f"Study {forecast.id}: {forecast.basis}, and never official. {what_was_known(forecast)}."),
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -85,6 +86,16 @@ def draw(timeline: Timeline, paths: int, seed: int) -> Draws:
         for walk, stream in zip(walks, (gas, price), strict=True):
             walk[path] = np.cumsum(stream.standard_normal(len(timeline.months))) / np.sqrt(12)
     return Draws(analogs, walks[0], walks[1])
+
+
+def revenue_error_at(months_ahead: int, by_months_ahead: Mapping[float, float]) -> float | None:
+    """On a straight line between the horizons that have an error. There is none beyond the last."""
+    if months_ahead <= 0:
+        return 0.0
+    if months_ahead > max(by_months_ahead, default=0):
+        return None
+    horizons = sorted(by_months_ahead)
+    return float(np.interp(months_ahead, horizons, [by_months_ahead[each] for each in horizons]))
 
 
 def error_factors(paths: int, seed: int, revenue_error: float) -> Floats:
