@@ -199,7 +199,7 @@ def test_a_preview_needs_only_what_backfill_pulls(tmp_path, cli, flat_prices_pas
     posted = year.last_postings["NYC"].summer_reference_point_usd_per_kw_month
     change = capcurve.diff("posted:2026/27", "preview:2027/28", store=store).prices["change"][0]
     assert change == pytest.approx(point - posted)
-    tree = cli("explain", found.id, "NYC", "--store", store)
+    tree = cli("explain", found.id, "NYC", "--details", "--store", store)
     assert "median path" in tree.out and "never official" in tree.err and "as stored" not in tree.err
     assert "Run `capcurve preview 2028/29`" in cli("show", "preview:2028/29", "--store", store).err
 

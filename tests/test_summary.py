@@ -58,6 +58,13 @@ def test_only_omissions_explain_the_gap(published, usd, words):
     assert words in gap(published.parameters.model_copy(update={"substitutions": notes}), published.parameters.postings)
 
 
+def test_a_wider_gap_in_winter_is_said_too(published):
+    posting = published.parameters.postings["NYC"]
+    assert "winter" not in gap(published.parameters, {"NYC": posting})
+    lower = posting.model_copy(update={"winter_reference_point_usd_per_kw_month": 10.0})
+    assert "above NYISO's $10.00 in NYC" in gap(published.parameters, {"NYC": lower})
+
+
 def test_caveats_go_by_size_without_file_names_and_a_doubt_about_the_data_leads():
     notes = [
         note("no_events", "resource_events", "None."),

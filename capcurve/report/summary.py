@@ -10,7 +10,7 @@ from capcurve.errors import InputError
 from capcurve.model.attribution import KnownCurve, split_change
 from capcurve.model.calendar import SEASONS
 from capcurve.report.content import Move, SetContent
-from capcurve.report.reconciliation import copied
+from capcurve.report.reconciliation import copied, gaps
 from capcurve.report.text import listed
 from capcurve.results import Note, ParameterSet, Posting
 
@@ -178,20 +178,28 @@ def main_cause(parts: Mapping[str, float], change: float) -> str:
 
 
 def gap(parameters: ParameterSet, postings: Mapping[str, Posting]) -> str:
-    """How far our summer prices are from NYISO's, and how much of that the sized omissions explain."""
-    gaps_usd, clauses = {}, []
-    for name, place in parameters.localities.items():
-        if name in postings and (posted := postings[name].price("summer")):
-            gaps_usd[name] = usd = round(round(place.summer.reference_point_usd_per_kw_month, 2) - posted, 2)
-            size = f"${abs(usd):.2f} ({abs(usd) / posted:.1%}) {'above' if usd > 0 else 'below'}" if usd else "equal to"
-            clauses.append(f"{size} NYISO's ${posted:.2f} in {name}")
-    if not clauses:
-        return ""
-    sentences = [f"Our summer price is {listed(clauses)}."]
-    everywhere = set.intersection(*(copied(parameters.localities[name], postings[name]) for name in gaps_usd))
+    """How far we are from NYISO in summer, and in winter where that is further; and what explains summer's gap."""
+    summer = [
+        (name, place.summer.reference_point_usd_per_kw_month, posted)
+        for name, place in parameters.localities.items()
+        if name in postings and (posted := postings[name].price("summer"))
+    ]
+    winter = [(name, ours, posted) for name, season, ours, posted in gaps(parameters, postings) if season == "winter"]
+    sentences = [f"Our summer price is {listed([_beside(*each) for each in summer])}."] if summer else []
+    copies = [copied(parameters.localities[name], postings[name]) for name, _, _ in summer]
+    everywhere = set.intersection(*copies) if copies else set()
     if taken := [words for cause, words in CAUSE_WORDS.items() if any(key.startswith(cause) for key in everywhere)]:
         sentences.append(f"We take {listed(taken)} from its posting.")
-    return " ".join([*sentences, *_explained(parameters, gaps_usd)])
+    sentences += _explained(parameters, {name: round(ours - posted, 2) for name, ours, posted in summer})
+    if winter:
+        sentences.append(f"Our winter price is {listed([_beside(*each) for each in winter])}.")
+    return " ".join(sentences)
+
+
+def _beside(locality: str, ours: float, posted: float) -> str:
+    usd = round(ours - posted, 2)
+    size = f"${abs(usd):.2f} ({abs(ours / posted - 1):.1%}) {'above' if usd > 0 else 'below'}" if usd else "equal to"
+    return f"{size} NYISO's ${posted:.2f} in {locality}"
 
 
 def _explained(parameters: ParameterSet, gaps_usd: Mapping[str, float]) -> list[str]:
