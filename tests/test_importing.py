@@ -21,7 +21,7 @@ def test_a_dry_run_says_how_it_read_and_stores_nothing(tmp_path, capsys):
         main(["import", "prices", str(file), "--dry-run", *options])
     out, err = capsys.readouterr()
     assert "'N.Y.C. (LMP)' as lbmp" in out and "2023-06-01 04:00:00+00:00" in out and "Nothing was stored" in out
-    assert "--sheet had no effect" in err and not (tmp_path / "store").exists()
+    assert "--sheet had no effect" in out and not err and not (tmp_path / "store").exists()
 
 
 def test_a_dataframe_is_kept_like_a_file(tmp_path):

@@ -126,7 +126,7 @@ REFUSED = [
     ("indices", "1-Month Percent Change\nSeries Id:,X\nYear,Jan\n2023,0.4\n", {}, "not index values"),
     ("indices", "observation_date,GDPDEF_PC1\n2023-01-01,4\n", {}, "not index values"),
     ("icap", "Month,LI (UCAP MW)\n2023-06,5000\n", {}, "UCAP, which is not ICAP"),
-    ("icap", "ICAP market: available UCAP\nMonth,LI\n2023-06,5000\n", {}, "its title says UCAP"),
+    ("icap", "ICAP market: available UCAP\nMonth,LI\n2023-06,5000\n", {}, "speaks of icap and ucap"),
     ("events", "resource,zone,event,first_month,summer,winter\n" + "U,K,new,2023-06,5,6\n" * 2, {}, "row 3.*two units"),
 ]
 
@@ -150,7 +150,7 @@ def test_a_word_that_is_not_understood_is_named_and_routine_is_no_warning():
     content = b"Interval Start (UTC),Zone,LBMP (forecast),Analyst\n2023-06-01 04:00,A,7,x\n"
     reading = read_file("prices", "f.csv", content, ReadOptions(**DA))
     assert len(reading.notes) == 1 and "'forecast' in the header" in reading.notes[0]
-    for words in ("'Zone' as zone", "times in UTC", "$/MWh", "from 2023-06-01 00:00 EDT", "Not used: 'Analyst'"):
+    for words in ("'Zone' as zone", "times in UTC", "$/MWh", "From 2023-06-01 00:00 EDT", "Not used: 'Analyst'"):
         assert words in reading.describe("f.csv")
 
 

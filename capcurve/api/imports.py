@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from capcurve.api.common import FilesOrFrames, as_inputs
 from capcurve.config import PathLike
+from capcurve.errors import InputError
 from capcurve.ingest.imports import Intake, import_inputs, try_inputs
 from capcurve.rules.read_options import InputFile, ReadOptions
 from capcurve.sources.files import require_kind
@@ -28,6 +29,8 @@ def import_files(
     `confidential` keeps them out of public copies. `dry_run` reads them, gives their first rows, and stores nothing.
     """
     require_kind(kind)
+    if not isinstance(options, ReadOptions | None):
+        raise InputError(f"options must be a ReadOptions, not {type(options).__name__}. Write ReadOptions(market=…).")
     given = as_inputs(files)
     frames = [file for file in given if isinstance(file, FrameFile)]
     settings = (options or ReadOptions()).model_dump()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,7 +11,7 @@ import typer
 import capcurve
 from capcurve.cli import options as o
 from capcurve.cli.output import emit
-from capcurve.report.text import printable, table
+from capcurve.report.text import MOST_CAVEATS, caveats, printable, table
 
 if TYPE_CHECKING:
     from capcurve.ingest.imports import Intake
@@ -46,7 +48,11 @@ def import_files(
     known_on: Annotated[
         str | None, o.reading_option("The day on which futures, peaks, resources or a deflator were known.")
     ] = None,
-    capability_year: Annotated[str | None, o.reading_option("The capability year of a posting.", "--year")] = None,
+    capability_year: Annotated[
+        str | None, o.reading_option("The capability year of a posting, facts or factors.", "--year")
+    ] = None,
+    season: Annotated[str | None, o.reading_option("summer or winter, for a posting that does not say.")] = None,
+    new_classes: Annotated[str | None, o.reading_option("Declares resource classes, with commas between.")] = None,
     dataset: o.DatasetOption = None,
     time_zone: o.TimeZone = None,
     date_order: o.DateOrder = None,
@@ -56,36 +62,56 @@ def import_files(
     sheet: o.Sheet = None,
     labels: o.Labels = None,
     store: o.StoreOption = None,
+    details: o.Details = False,
     as_json: o.Json = False,
 ) -> None:
     """Take in your own tables."""
-    intake = capcurve.import_files(
-        kind,
-        files,
-        options=o.read_options(context),
-        stand_in=stand_in,
-        confidential=confidential,
-        synthetic=synthetic,
-        dry_run=dry_run,
-        store=o.store_of(context, store),
-    )
-    print_intake(context, intake)
-
-
-def print_intake(context: typer.Context, intake: Intake) -> None:
-    def text() -> str:
-        held = (
-            "Nothing was stored." if context.params.get("dry_run") else f"Already held: {intake.files_already_held:,}."
+    # Its warnings follow the answer, so they are not also logged before it.
+    progress = logging.getLogger("capcurve.ingest.imports")
+    progress.disabled = True
+    try:
+        intake = capcurve.import_files(
+            kind,
+            files,
+            options=o.read_options(context),
+            dry_run=dry_run,
+            store=o.store_of(context, store),
+            stand_in=stand_in,
+            confidential=confidential,
+            synthetic=synthetic,
         )
-        counts = [(name, f"{count:,}") for name, count in sorted(intake.rows.items())]
+    finally:
+        progress.disabled = False
+    print_intake(context, intake, intake.notes)
+
+
+def print_intake(context: typer.Context, intake: Intake, warnings: Sequence[str] = ()) -> None:
+    details, dry_run = (bool(context.params.get(name)) for name in ("details", "dry_run"))
+
+    def counted(count: int, thing: str) -> str:
+        return f"{count:,} {thing}{'s' * (count != 1)}"
+
+    def text() -> str:
+        rows = ", ".join(f"{counted(count, 'row')} of {name}" for name, count in sorted(intake.rows.items()))
+        answer = f"{'Read' if dry_run else 'Stored'} {rows or 'no rows'} from {counted(intake.files_read, 'new file')}."
+        if dry_run:
+            answer = f"{answer.replace(' new ', ' ')} Nothing was stored."
+        elif intake.files_already_held:
+            answer += f" Already held: {counted(intake.files_already_held, 'file')}."
+        accounts = intake.read_as if details or dry_run else intake.read_as[:MOST_CAVEATS]
+        if more := len(intake.read_as) - len(accounts):
+            accounts = [
+                *accounts,
+                f"And {more:,} more, which {'--details' if 'details' in context.params else '--json'} lists.",
+            ]
         parts = [
-            "\n".join(printable(line) for account in intake.read_as for line in account.split("\n")),
+            answer,
+            caveats(warnings, details, "To check"),
+            "\n".join(printable(line) for account in accounts for line in account.split("\n")),
             *(
                 table(list(rows), rows.astype("str").fillna("").to_numpy().tolist())
                 for rows in intake.first_rows.values()
             ),
-            f"Files read: {intake.files_read:,}. {held}",
-            table(["Table", "Rows read"], counts) if counts else "",
         ]
         return "\n\n".join(filter(None, parts))
 

@@ -35,6 +35,9 @@ def _plain(name: str) -> str:
 _ZONE_ALIASES = {
     **{zone: zone for zone in ZONES},
     **{_plain(name): zone for zone, name in ZONE_NAMES.items()},
+    # EIA's names.
+    **{f"ZON{zone}": zone for zone in ZONES},
+    "GENESSEE": "B",
     "GENESEE": "B",
     "CENTRAL": "C",
     "MOHAWKVALLEY": "E",
@@ -50,6 +53,7 @@ _LOCALITY_ALIASES = {
     **{_plain(name): name for name in LOCALITIES},
     "NEWYORKCONTROLAREA": "NYCA",
     "GHIJ": "G-J",
+    "LOWERHUDSONVALLEY": "G-J",
     "GTOJ": "G-J",
     "NEWYORKCITY": "NYC",
     "J": "NYC",

@@ -26,6 +26,10 @@ class ReadOptions(Parameters):
     series: str | None = None
     known_on: date | None = None
     capability_year: str | None = None
+    # Of a posting's prices.
+    season: Literal["summer", "winter"] | None = None
+    # Resource classes beside the known ones, with commas between them.
+    new_classes: str | None = None
     time_zone: Literal["new_york", "utc", "est"] | None = None
     clock_change: Literal["counted", "by_clock"] | None = None
     # Leave out the rows of the hour that the clocks skip in March, even if they hold a number.

@@ -23,6 +23,7 @@ from capcurve.sources.tables import (
     fuel,
     fuel_days,
     indices,
+    keys,
     market_facts,
     postings,
     zonal,
@@ -42,9 +43,9 @@ _DATED: dict[str, _Reader] = {
 _OTHERS: dict[str, _Reader] = {
     "events": (capacity.read_events, [capacity.FIRST_MONTH]),
     "futures": (forecast.read_futures, [forecast.DELIVERY_MONTH, forecast.TRADE_DATE]),
-    "peaks": (forecast.read_peaks, [forecast.YEAR]),
-    "resources": (forecast.read_resources, [forecast.SUMMER_MW]),
-    "facts": (market_facts.read_market_facts, [market_facts.LOCALITY]),
+    "peaks": (forecast.read_peaks, [keys.YEAR]),
+    "resources": (forecast.read_resources, [capacity.RATINGS[0]]),
+    "facts": (market_facts.read_market_facts, [keys.LOCALITY_COLUMN]),
     "factors": (market_facts.read_accreditation_factors, [market_facts.LOCALITY]),
 }
 KINDS = (*ZONAL_KINDS, *_DATED, *_OTHERS, "indices", "postings")
@@ -61,8 +62,6 @@ def read_file(kind: str, name: str, data: bytes, options: ReadOptions) -> Readin
     reading = _read(kind, name, data, options)
     for table, rows in reading.tables.items():
         reading.notes += [f"{name}: {problem}" for problem in contract(table).implausible(rows)]
-    if kind in ("postings", "facts", "factors"):
-        reading.account.options_used.add("capability_year")
     reading.notes = list(dict.fromkeys(reading.notes))
     return reading
 

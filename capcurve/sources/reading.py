@@ -15,10 +15,10 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import NEW_YORK, clock_time
 from capcurve.model.intervals import SECONDS_PER_HOUR
 from capcurve.sources.parse.account import Account
+from capcurve.sources.parse.qualifiers import refuse_unread
 from capcurve.sources.parse.table import Table
 from capcurve.sources.parse.timing import USUAL_INTERVAL_SECONDS
 
-PRODUCTS = ("spin_10", "non_sync_10", "operating_30", "regulation_capacity")
 # In place of a market, for a simulation: take whichever the file holds.
 ANY_MARKET = "any"
 
@@ -46,7 +46,7 @@ class Reading:
 
     def describe(self, name: str) -> str:
         """How the file was read: its columns, clock, unit and span."""
-        spans = [_span(table, rows) for table, rows in self.tables.items()]
+        spans = dict.fromkeys(filter(None, (_span(table, rows) for table, rows in self.tables.items())))
         unused = self.account.columns_unused()
         parts = ["; ".join(self.account.remarks), "; ".join(spans), unused and f"not used: {unused}"]
         rest = " ".join(f"{part[0].upper()}{part[1:]}." for part in parts if part)
@@ -54,14 +54,15 @@ class Reading:
 
 
 def _span(table: str, rows: pd.DataFrame) -> str:
-    counted = f"{len(rows):,} row{'s' * (len(rows) != 1)} of {table}"
     if rows.empty or (time := contract(table).time) not in rows or rows[time].dtype.kind != "M":
-        return counted
+        return ""
+    if "capability_year" in rows:
+        return f"for {', '.join(sorted(set(rows['capability_year'])))}"
     if time != "interval_start_utc":
-        return f"{counted}, from {rows[time].min():%Y-%m-%d} to {rows[time].max():%Y-%m-%d}"
+        return f"from {rows[time].min():%Y-%m-%d} to {rows[time].max():%Y-%m-%d}"
     ends = rows[time] + pd.to_timedelta(rows.get("interval_seconds", SECONDS_PER_HOUR), unit="s")
     first, last = (f"{moment.tz_convert(NEW_YORK):%Y-%m-%d %H:%M %Z}" for moment in (rows[time].min(), ends.max()))
-    return f"{counted}, from {first} to {last}"
+    return f"from {first} to {last}"
 
 
 def distinct(table: Table, rows: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
@@ -73,14 +74,21 @@ def distinct(table: Table, rows: pd.DataFrame, key: Sequence[str]) -> pd.DataFra
     if len(clashing):
         pair = clashing[(clashing[list(key)] == clashing[list(key)].iloc[0]).all(axis="columns")]
         what = ", ".join(str(value).removesuffix(" 00:00:00") for value in pair[list(key)].iloc[0] if value != "")
+        both = table.cells[table.cells.index.isin(pair.index[:2])]
+        differing = [header for n, header in table.unused() if both[n].nunique() > 1]
+        remedy = "Correct one if it is a mistake. If both are right, add the column that tells them apart."
+        if differing:
+            remedy = f"They differ under '{differing[0]}', which is not read, so both may be right. "
+            remedy += 'Name that column with --label NAME="…" if it is a time, a place or a series.'
         raise table.error(
-            pair.index[1], f"{what} is also at {table.place(pair.index[0])}, with another value. Remove the wrong row."
+            pair.index[1], f"{what} is also at {table.place(pair.index[0])}, with another value. {remedy}"
         )
     return rows
 
 
 def finish(table: Table, name: str, rows: pd.DataFrame, *, may_be_empty: bool = False) -> Reading:
     """Rows for the contract `name`: blanks dropped, keys distinct, market time added, and sorted."""
+    refuse_unread(table, name)
     declared = contract(name)
     for measure in declared.measures:
         if measure not in rows:

@@ -13,16 +13,16 @@ from capcurve.model.places import find_zone
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse import grids
 from capcurve.sources.parse.layout import HEADER_SEARCH_ROWS
+from capcurve.sources.parse.names import plain
 from capcurve.sources.parse.numbers import numbers
-from capcurve.sources.parse.table import Field, Table, plain
+from capcurve.sources.parse.table import Field, Named, Table
 from capcurve.sources.parse.workbooks import Grid, Workbook
 from capcurve.sources.reading import Reading, finish
 from capcurve.sources.system.columns import FROM_AREA, TO_AREA, Columns
-from capcurve.sources.tables.capacity import zones
+from capcurve.sources.tables.capacity import RATINGS
+from capcurve.sources.tables.keys import ZONE, zones
 
-_NAME = Field("name", ("station_unit", "station", "unit"))
-_ZONE, _PTID, _TYPE = Field("zone"), Field("ptid"), Field("unit_type", ("type",))
-_RATINGS = {season: Field(f"{season}_mw", (season, f"{season}_capability")) for season in ("summer", "winter")}
+_NAME, _PTID, _TYPE = Named("name", ("resource",)), Field("ptid"), Field("unit_type", ("type",))
 _FORWARD = Field("limit_mw", ("if_max", "forward_mw"))
 _BACKWARD = Field("if_min", ("backward_mw",))
 _HEADER_ROWS = 4
@@ -45,7 +45,7 @@ def read_generators(
 ) -> pd.DataFrame:
     """Table III-2 as NYISO lays it out, or a plain table of name, zone, unit_type, summer_mw and winter_mw."""
     sheets = _as_printed(name, data, options)
-    sheets = sheets or [_Printed(Columns.open(name, data, options, _RATINGS["summer"]).table, {}, None)]
+    sheets = sheets or [_Printed(Columns.open(name, data, options, RATINGS[0]).table, {}, None)]
     pieces = [
         _units(sheet).assign(unit_type=Columns(sheet.table).one_of(_TYPE, unit_types, "a unit type of the assumptions"))
         for sheet in sheets
@@ -68,13 +68,8 @@ def read_as_resources(name: str, data: bytes, options: ReadOptions) -> Reading |
         table.note(
             f"it was taken to be known on {known_on}, as a Gold Book comes out in April. --known-on sets another day."
         )
-    for field, role in (
-        (_NAME, "resource"),
-        (_PTID, "resource"),
-        (_ZONE, "zone"),
-        *((f, f.name) for f in _RATINGS.values()),
-    ):
-        table.use(table.require(field), role)
+    for field in (_NAME, _PTID, *RATINGS):
+        table.use(table.require(field), field.name if field in RATINGS else "resource")
     table.remark(
         f"the existing generators of {' and '.join(s.table.name.rpartition(', ')[2] for s in sheets)}, by capability"
     )
@@ -92,8 +87,8 @@ def _units(sheet: _Printed) -> pd.DataFrame:
     rows = pd.DataFrame(
         {
             "name": names + ptid.map(lambda number: f" ({number})" if number else ""),
-            "zone": zones(table, columns.require(_ZONE)),
-            **{field.name: columns.number(field, 0.0 if is_outside else None) for field in _RATINGS.values()},
+            "zone": zones(table),
+            **{field.name: columns.number(field, 0.0 if is_outside else None) for field in RATINGS},
         }
     )
     for column, total_mw in sheet.totals.items():
@@ -154,7 +149,7 @@ def _sheet(name: str, rows: Grid, last: int, options: ReadOptions) -> _Printed:
         if re.search(r"capability.*sum$", stack) and plain(headers[n + 1]) == "win":
             headers[n : n + 2] = "summer_mw", "winter_mw"
             year = int(stack[:4]) if re.match(r"20\d\d", stack) else None
-    zone, named = (next((n for n, h in enumerate(headers) if f.matches(h)), 0) for f in (_ZONE, _NAME))
+    zone, named = (next((n for n, h in enumerate(headers) if f.matches(h)), 0) for f in (ZONE, _NAME))
     body = {
         n: row
         for n, row in enumerate(rows[last + 1 :], last + 2)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from capcurve.model.places import find_locality
 from capcurve.sources.parse import dates
-from capcurve.sources.parse.table import without_unit
+from capcurve.sources.parse.names import without_unit
 from capcurve.sources.parse.workbooks import Grid
 
 

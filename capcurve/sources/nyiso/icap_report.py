@@ -17,10 +17,11 @@ from capcurve.model.places import PARENT
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.nyiso.icap_layout import Cell, months_across, months_down
 from capcurve.sources.parse import grids
-from capcurve.sources.parse.headers import heading, spaced
+from capcurve.sources.parse.names import plain, spaced, without_unit
 from capcurve.sources.parse.numbers import numbers
-from capcurve.sources.parse.table import Table, plain, without_unit
-from capcurve.sources.parse.workbooks import Grid, Workbook
+from capcurve.sources.parse.qualifiers import label_says
+from capcurve.sources.parse.table import Table
+from capcurve.sources.parse.workbooks import Grid, Workbook, letters
 from capcurve.sources.reading import Reading, finish
 from capcurve.sources.tables.capacity import AUCTIONS
 
@@ -42,7 +43,7 @@ class _Found(NamedTuple):
     @property
     def place(self) -> str:
         sheet = self.table.name.rpartition(", sheet ")[2]
-        return f"{sheet} {_letters(self.cell.column)}{self.cell.row + 1} '{self.cell.label}'"
+        return f"{sheet} {letters(self.cell.column)}{self.cell.row + 1} '{self.cell.label}'"
 
 
 @cache
@@ -81,12 +82,8 @@ def read_report(name: str, sheets: Workbook, options: ReadOptions, *, need_icap:
 
 def _as_table(name: str, grid: Grid, options: ReadOptions) -> Table:
     width = max(map(len, grid), default=0)
-    headers = [f"column {_letters(n)}" for n in range(width)]
+    headers = [f"column {letters(n)}" for n in range(width)]
     return Table(name, headers, grids.cell_frame(dict(enumerate(grid, 1)), width), options)
-
-
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 def _labelled_cells(report: Table, sheets: Workbook) -> list[_Found]:
@@ -100,7 +97,7 @@ def _labelled_cells(report: Table, sheets: Workbook) -> list[_Found]:
         if not cells:
             cells, unheaded = months_across(grid)
             for row, column in unheaded:
-                place = f"{name} {_letters(column)}{row + 1}"
+                place = f"{name} {letters(column)}{row + 1}"
                 report.note(f"the dates at {place} are under no one locality's heading, and were not read.")
         found += [_Found(table, cell) for cell in cells]
     return found
@@ -212,7 +209,7 @@ def _cells_of(report: Table, cells: list[_Found], role: str) -> dict[tuple[str, 
         first = found.setdefault((locality, month), each)
         if first is not each and first.table is table:
             raise table.error(row + 1, f'a second label could be {role}. Give the whole one with --label {role}="…".')
-        basis, names_both = heading(label).basis, {"icap", "ucap"} <= {*spaced(label).split()}
+        basis, names_both = label_says("basis", label), {"icap", "ucap"} <= {*spaced(label).split()}
         if role != "eford" and basis and not role.endswith(basis) and not names_both:
             raise table.error(row + 1, f"'{label}' is {basis.upper()}. Name it with --label available_{basis}.")
         report.account.options_used.add(f"labels.{role}")
@@ -268,4 +265,5 @@ def _auction_prices(table: Table, grid: Grid) -> Reading:
         rows.assign(locality=locality, auction=auction, price_usd_per_kw_month=numbers(table, column))
         for (locality, auction), column in columns.items()
     ]
-    return finish(table, "auction_prices", pd.concat(pieces).dropna())
+    # Its working columns say nothing of the prices.
+    return finish(replace(table, cells=table.cells[[]], headers=[]), "auction_prices", pd.concat(pieces).dropna())

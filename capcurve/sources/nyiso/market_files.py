@@ -30,7 +30,9 @@ from capcurve.sources.parse.account import Account, stated, with_defaults
 from capcurve.sources.parse.headers import time_heading
 from capcurve.sources.parse.layout import open_dated
 from capcurve.sources.parse.measures import stated_unit
-from capcurve.sources.parse.table import SYNTHETIC, Table, plain
+from capcurve.sources.parse.names import plain
+from capcurve.sources.parse.qualifiers import column_of
+from capcurve.sources.parse.table import SYNTHETIC, Table
 from capcurve.sources.parse.time_columns import ANCHORS, LABELS, named_times
 from capcurve.sources.reading import ANY_MARKET, Reading, missing_intervals
 from capcurve.sources.tables import zonal
@@ -76,7 +78,7 @@ def _is_as_published(table: Table, dataset: Dataset) -> bool:
     """Whether nothing in the file, and no label, says more about its times or its market than NYISO's files do."""
     times = {n: (time_heading(table.full_header(n)), label) for n, label in named_times(table).items()}
     stamps = [n for n in times if plain(table.headers[n]) == "timestamp"]
-    if len(stamps) != 1 or titles.edge(table) or titles.clock(table) or titles.market(table) or table.above:
+    if len(stamps) != 1 or any(titles.says(table, each) for each in ("edge", "time_zone", "market")) or table.above:
         return False
     if any(
         says.edge or says.clock or (label and (n not in stamps or LABELS[label] not in ("", dataset.edge)))
@@ -85,7 +87,7 @@ def _is_as_published(table: Table, dataset: Dataset) -> bool:
         return False
     if is_by_region(table) and dataset.kind == "reserves":
         return True
-    if table.find(zonal.MARKET) is not None or "zone" in table.options.labels or table.find(NAME) is None:
+    if column_of(table, "market") is not None or "zone" in table.options.labels or table.find(NAME) is None:
         return False
     return not any(says.market for says in value_columns(table, KINDS[dataset.kind], has_zone_column=True).values())
 
@@ -155,18 +157,22 @@ def _read_fast(name: str, members: list[tuple[str, bytes]], dataset: Dataset, op
 @lru_cache(maxsize=64)
 def _fast_layout(header: bytes, dataset: Dataset) -> tuple[Layout, Account] | None:
     """The columns under a header that needs no conversion and no warning."""
-    table = Table("", grids.split_line(header.decode().rstrip(), ","), pd.DataFrame(), ReadOptions())
+    headers = grids.split_line(header.decode().rstrip(), ",")
+    table = Table("", headers, grids.cell_frame({}, len(headers)), ReadOptions())
     table.account.headers, unit = table.headers, KINDS[dataset.kind].unit
     try:
         columns = table.require(NAME), table.find(clock.TIME_ZONE), measure_columns(table, dataset, None)
         if table.require(TIME_STAMP) or table.find(SYNTHETIC) is not None or not _is_as_published(table, dataset):
             return None
-        units = [stated_unit(table, column, unit) for column in columns[2].values()]
+        units = [stated_unit(table, table.headers[column], unit) for column in columns[2].values()]
     except InputError:
         return None
     if is_by_region(table) or table.notes or any(each and each.divisor(unit) != 1 for each in units):
         return None
     account_for_columns(table, dataset, "on New York's clock")
+    # Any other column may say something of the values.
+    if not all(re.match("PTID|Marginal Cost|NYCA Regulation Movement", header) for _, header in table.unused()):
+        return None
     table.remark(f"in {unit}")
     table.option("date_order")
     longest = LONGEST_INTERVAL_SECONDS if dataset.stamps_the_end else None

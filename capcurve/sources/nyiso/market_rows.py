@@ -15,7 +15,8 @@ from capcurve.model.places import ZONES, find_zone, is_proxy_bus
 from capcurve.sources.nyiso.datasets import Dataset
 from capcurve.sources.parse import clock, dates
 from capcurve.sources.parse.measures import measure
-from capcurve.sources.parse.table import Field, Table, plain
+from capcurve.sources.parse.names import NAMES, plain, spaced, take
+from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.parse.timing import USUAL_INTERVAL_SECONDS
 from capcurve.sources.reading import Reading, finish
 from capcurve.sources.tables.zonal_columns import KINDS, value_columns
@@ -26,13 +27,6 @@ LOOK_AHEAD_SECONDS = 900
 TIME_STAMP = Field("time_stamp")
 NAME = Field("name")
 _MEASURES = {"prices": "lbmp_usd_per_mwh", "load": "load_mw"}
-_RESERVE_HEADERS = {
-    "10minspinningreserve": "spin_10",
-    "10minnonsynchronousreserve": "non_sync_10",
-    "30minoperatingreserve": "operating_30",
-    "regulationcapacity": "regulation_capacity",
-    "regulationmwh": "regulation_capacity",
-}
 # Before 23 June 2016 reserve files had a column for each region. A later region overrides an earlier one.
 _REGIONS = {"nyca": ZONES, "west": ZONES[:5], "east": ZONES[5:], "seny": ZONES[6:]}
 
@@ -186,10 +180,10 @@ def measure_columns(table: Table, dataset: Dataset, zone: str | None) -> dict[st
         return _require_products(table, {f"{h.product}_usd_per_mwh": n for n, h in found.items() if h.product})
     prices = {}
     for region in [region for region, zones in _REGIONS.items() if zone in zones]:
-        for column, header in enumerate(map(plain, table.headers)):
-            product = next((product for words, product in _RESERVE_HEADERS.items() if words in header), None)
-            if product and header.startswith(region):
-                prices[f"{product}_usd_per_mwh"] = column
+        for column, header in enumerate(table.headers):
+            products = take(NAMES["product"], spaced(header))[0]
+            if products and plain(header).startswith(region) and "movement" not in plain(header):
+                prices[f"{products[0]}_usd_per_mwh"] = column
     return _require_products(table, prices)
 
 

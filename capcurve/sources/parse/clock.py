@@ -12,7 +12,7 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import HOUR, NEW_YORK, clock_time
 from capcurve.sources.parse import dates
 from capcurve.sources.parse.headers import time_heading
-from capcurve.sources.parse.table import Field, Table, plain, without_unit
+from capcurve.sources.parse.table import Named, Table
 
 # Hours from UTC. New York's clock has no one offset.
 OFFSETS = {"utc": 0.0, "est": -5.0, "standard": -5.0}
@@ -27,14 +27,7 @@ _ALLOWED = {
     "eastern": ("new_york", "est"),
     "other": (),
 }
-
-
-class _TimeZoneField(Field):
-    def matches(self, header: str) -> bool:
-        return super().matches(header) or plain(without_unit(header)).endswith("timezone")
-
-
-TIME_ZONE = _TimeZoneField("time_zone", ("tz", "utc_offset"))
+TIME_ZONE = Named("time_zone")
 
 
 def allows(table: Table, said: str) -> bool:
@@ -78,8 +71,9 @@ def offsets_of(table: Table, column: int, own: pd.Series, said: str, by_row: pd.
     return own.fillna(OFFSETS.get(table.option("time_zone") if allows(table, said) else said, np.nan))
 
 
-def on_clock(instants: pd.Series, offset_hours: pd.Series) -> pd.Series:
-    """Instants as they would be written with these offsets."""
+def on_clock(instants: pd.Series, offsets: pd.Series | float) -> pd.Series:
+    """Instants as they would be written with these offsets, in hours."""
+    offset_hours = pd.Series(offsets, instants.index)
     fixed = instants.dt.tz_localize(None) + pd.to_timedelta(offset_hours.fillna(0) * 3600, unit="s")
     return fixed.mask(offset_hours.isna(), local_time(instants)) if offset_hours.hasnans else fixed
 

@@ -20,7 +20,7 @@ MONTH_NAMES = (
 UTC_OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EDT": -4, "EST": -5}
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 
-_EXCEL_EPOCH = datetime(1899, 12, 30)
+_EXCEL_EPOCHS = {False: datetime(1899, 12, 30), True: datetime(1904, 1, 1)}
 _STAMP = (
     r"(?i)^'?(?P<day>.*?)(?:(?:T|,?\s+)(?P<time>\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AP]M)?)"
     r"\s*(?P<offset>Z|UTC|GMT|EDT|EST|[-+]\d\d(?::?\d\d)?)?)?$"
@@ -48,7 +48,7 @@ def _build(year: str, month: str | int | None, day: str | int = 1) -> datetime |
     return built if FIRST_YEAR <= built.year <= LAST_YEAR else None
 
 
-def parse_day(text: str, day_first: bool = False) -> datetime | None:
+def parse_day(text: str, day_first: bool = False, from_1904: bool = False) -> datetime | None:
     """A whole date. Only an Excel serial number can carry a time of day."""
     text = _WEEKDAY.sub("", text)
     if match := re.fullmatch(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})", text) or re.fullmatch(
@@ -62,7 +62,7 @@ def parse_day(text: str, day_first: bool = False) -> datetime | None:
     if match := re.fullmatch(r"([A-Za-z]{3,9})[-/. ]+(\d{1,2})(?:st|nd|rd|th)?[-/, ]+(\d{4})", text):
         return _build(match[3], match[1], match[2])
     if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", text):
-        return _EXCEL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
+        return _EXCEL_EPOCHS[from_1904] + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
     return None
 
 
@@ -117,7 +117,9 @@ def stamps(table: Table, column: int, periods: str = "") -> tuple[pd.Series, pd.
     if cells.dtype.kind == "M":
         written = (cells if cells.dt.tz is None else cells.dt.tz_convert("UTC").dt.tz_localize(None)).dt.round("s")
         table.refuse(~written.dt.year.between(FIRST_YEAR, LAST_YEAR), column, _NOT_A_DATE)
-        return written.dt.as_unit("us"), pd.Series(np.nan if cells.dt.tz is None else 0.0, index=cells.index)
+        return _without_drift(written.dt.as_unit("us")), pd.Series(
+            np.nan if cells.dt.tz is None else 0.0, index=cells.index
+        )
 
     codes, uniques = pd.factorize(cells.astype("str").fillna(""))
     parts = pc.extract_regex(pa.array(uniques.str.replace(r"\s+", " ", regex=True), pa.string()), _STAMP)
@@ -128,14 +130,22 @@ def stamps(table: Table, column: int, periods: str = "") -> tuple[pd.Series, pd.
 
     def day_of(text: str) -> datetime | None:
         period = parse_period(text, months_only=periods == "months") if periods else None
-        return period or parse_day(text, day_first)
+        return period or parse_day(text, day_first, table.counts_from_1904)
 
     day_values = np.array([day_of(text) for text in days], dtype="datetime64[us]")
     time_values = np.array([parse_time(text) for text in times], dtype="timedelta64[us]")
     written = pd.Series((day_values[day_codes] + time_values[time_codes])[codes], index=cells.index)
     table.refuse(written.isna(), column, "is not a month. Write it like 2013-09." if periods else _NOT_A_DATE)
     offset_values = np.array([offset_in(text) for text in offsets], dtype=float)
-    return written, pd.Series(offset_values[offset_codes][codes], index=cells.index)
+    return _without_drift(written), pd.Series(offset_values[offset_codes][codes], index=cells.index)
+
+
+def _without_drift(written: pd.Series) -> pd.Series:
+    """Times that Excel filled down slide off the five-minute marks by milliseconds a row. A dispatch's times jump."""
+    held = pd.Series(np.sort(written.unique()))
+    marks = held.dt.round("5min")
+    slips = set((held - marks).dt.total_seconds().diff().dropna()) - {0}
+    return written.dt.round("5min") if slips in ({-1}, {1}) and marks.is_unique else written
 
 
 def _day_first(table: Table, column: int, days: list[str], monthly: bool) -> bool:

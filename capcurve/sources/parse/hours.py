@@ -10,8 +10,9 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import HOUR, NEW_YORK
 from capcurve.sources.parse import titles
 from capcurve.sources.parse.clock import hours_in_day, local_time
-from capcurve.sources.parse.headers import END, START, in_brackets, only, time_heading
-from capcurve.sources.parse.table import Table, plain, without_unit
+from capcurve.sources.parse.headers import END, START, time_heading
+from capcurve.sources.parse.names import in_brackets, only, plain, without_unit
+from capcurve.sources.parse.table import Table
 
 HOUR_CELL = re.compile(r"(?:(?:H[EBR]?|HOUR) ?)?(\d{1,2})(?::00(?::00)?|[.,]0+)? ?[*XB]?")
 _HOUR_HEADER = re.compile(r"(he|hourending|hb|hourbeginning|hour|hr|h|)(\d{1,2})(?:00|0000)?(x|b|dst)?")
@@ -30,16 +31,16 @@ def stack_hour_columns(table: Table, value_header: str) -> None:
     first = min(hours)
     if len(set(edges.values())) > 1:
         raise InputError(f"{table.name} has columns by hour ending and by hour beginning. Keep one kind.")
-    edge = only([*edges.values()]) or time_heading(table.above.get(first, "")).edge or titles.edge(table)
+    edge = only([*edges.values()]) or time_heading(table.above.get(first, "")).edge or titles.says(table, "edge")
     for column in hours:
         table.use(column, f"{value_header} by hour")
     kept = [n for n in range(len(table.headers)) if n not in hours]
     text = {n: table.cells[n].astype("str").fillna("") for n in hours}
     pieces = [table.cells[kept].assign(value=text[n], hour=match[2]) for n, match in hours.items()]
     stacked = pd.concat(pieces).sort_index(kind="stable").set_axis(range(len(kept) + 2), axis="columns")
-    qualifiers = {in_brackets(table.headers[n]) for n in hours}
+    qualifiers = {in_brackets(table.headers[n]) for n in hours} - {""}
     if len(qualifiers) > 1:
-        table.note(f"the hours' headers differ in their brackets, which were not read: {' '.join(sorted(qualifiers))}.")
+        raise InputError(f"{table.name}: the hours' headers differ in their brackets. Give all one unit and clock.")
     table.titles += dict.fromkeys(table.above[n] for n in hours if n in table.above)
     table.above = {new: table.above[old] for new, old in enumerate(kept) if old in table.above}
     value_header = f"{value_header} {only([*qualifiers])}".strip()
@@ -55,9 +56,10 @@ def hour_numbers(table: Table, column: int) -> pd.Series:
     return table.mapped(column, number, "is not an hour from 1 to 24, or from 0 to 23. Correct it.").astype("int64")
 
 
-def edge_of_hours(table: Table, column: int, numbers: pd.Series) -> str:
+def edge_of_hours(table: Table, column: int) -> str:
     """For a header that does not say: only hours beginning have a 0, and only hours ending have a 24."""
     header, prefix = table.headers[column], str(table.cells[column].iloc[0])[:2].upper()
+    numbers = hour_numbers(table, column)
     if prefix in ("HE", "HB"):
         return END if prefix == "HE" else START
     if numbers.min() == 0 or numbers.max() >= 24:

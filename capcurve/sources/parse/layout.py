@@ -13,8 +13,9 @@ from capcurve.config import decode_text
 from capcurve.errors import InputError, did_you_mean
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse import dates, grids
-from capcurve.sources.parse.headers import time_heading
-from capcurve.sources.parse.table import Field, Table, plain
+from capcurve.sources.parse.headers import heading, time_heading
+from capcurve.sources.parse.names import plain
+from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.parse.workbooks import Grid, Workbook
 
 HEADER_SEARCH_ROWS = 60
@@ -103,7 +104,21 @@ def find_table(name: str, data: bytes, options: ReadOptions, anchors: Sequence[F
         for column in [n for n in unnamed if dates.holds_dates(table, n)][:1]:
             table.headers[column] = "date (unnamed)"
     _read_preamble(table)
+    set_aside(table)
     return table
+
+
+def set_aside(table: Table) -> None:
+    """Empty the columns that --label unused names, with commas between them. "title" stands for the titles."""
+    label = table.options.labels.get("unused", "")
+    names = {plain(name) for name in (label, *label.split(","))} - {""}
+    for n in range(len(table.headers)):
+        if {plain(table.headers[n]), plain(table.full_header(n))} & names:
+            table.headers[n], table.cells[n] = "", ""
+            table.account.options_used.add("labels.unused")
+    if "title" in names:
+        table.titles.clear()
+        table.account.options_used.add("labels.unused")
 
 
 def _header_follows(rows: Grid, is_anchor: Callable[[str], bool]) -> bool:
@@ -142,9 +157,10 @@ def _from_workbook(book: Workbook, options: ReadOptions, finders: Sequence[_Find
             )
         for sheet, header in found.items():
             rows, headers = sheets[sheet], [" ".join(cell.split()) for cell in header.cells]
-            cells = grids.cell_frame(dict(enumerate(rows[header.body :], header.body + 1)), len(headers))
+            cells = grids.cell_frame(dict(enumerate(book.unmerged(sheet, header.body), header.body + 1)), len(headers))
             table = Table(f"{book.name}, sheet {sheet}", headers, cells, options, preamble=rows[: header.first])
             table.notes += [*unread, *filter(None, [book.notes.get(sheet)])]
+            table.counts_from_1904 = book.counts_from_1904
             table.option("sheet")
             return table
     if unread:
@@ -210,6 +226,16 @@ def tidied(table: Table, anchors: Sequence[Field], *, dated: bool = False) -> Ta
     if table.is_typed:
         return table
     anchor = next((n for n, header in enumerate(table.headers) if _is_anchor(header, table.options, anchors)), 0)
+    named = max((n for n, header in enumerate(table.headers) if header), default=0) + 1
+    # In a workbook, or in text whose rows are all as wide as its header, cells beside the table are working cells.
+    is_even = not table.delimiter or table.cells.shape[1] == len(table.headers)
+    if is_even and named < len(table.headers):
+        beside = table.cells.iloc[:, named:].ne("").any(axis="columns")
+        alone = beside & table.cells.iloc[:, :named].eq("").all(axis="columns")
+        table.add_footnotes(table.cells[alone].to_numpy()[:HEADER_SEARCH_ROWS])
+        table.keep(~alone)
+        if beside.any():
+            table.remark(f"cells beside the table were left out, from row {beside.idxmax()}")
     _drop_comments(table, anchor)
     # Where every row of data has a date, one without is surely none. Elsewhere that is a guess.
     say = table.remark if dated else lambda text: table.note(f"{text}.")
@@ -220,9 +246,10 @@ def tidied(table: Table, anchors: Sequence[Field], *, dated: bool = False) -> Ta
         last -= 1
     if last < len(cells):
         say(f"rows from {cells.index[last]} on were taken as footnotes and left out")
-        table.titles += [" ".join(filter(None, row)) for row in cells.iloc[last:].to_numpy()[:HEADER_SEARCH_ROWS]]
-    table.cells = cells = cells.iloc[:last]
-    if last and not any(re.search(r"\d", cell) for cell in cells.iloc[0]):
+        table.add_footnotes(cells.iloc[last:].to_numpy()[:HEADER_SEARCH_ROWS])
+    set_aside(table)
+    table.cells = cells = table.cells.iloc[:last]
+    if last and _is_units(list(cells.iloc[0]), dated):
         merged = _spread(table.headers, len(table.headers))
         table.headers = [
             f"{over} ({unit.strip('()[]')})" if unit else header
@@ -231,10 +258,8 @@ def tidied(table: Table, anchors: Sequence[Field], *, dated: bool = False) -> Ta
         table.account.headers = [table.full_header(n) for n, header in enumerate(table.headers) if header]
         say(f"row {cells.index[0]} has no digits, so it was taken as the columns' units")
         table.cells = cells = cells.iloc[1:]
-
-    named = max(n for n, header in enumerate(table.headers) if header) + 1
-    for column in cells.columns[named:]:
-        spilled = cells.index[cells[column] != ""]
+    for column in cells.columns[named:] if table.delimiter else []:
+        spilled = cells.index[cells[column].str.fullmatch(r"\d{3}(\.\d+)?" if is_even else ".+")]
         if len(spilled):
             raise table.error(
                 spilled[0],
@@ -267,13 +292,21 @@ def _drop_summaries(table: Table, anchor: int) -> None:
         table.keep(~summary)
 
 
+def _is_units(row: list[str], dated: bool) -> bool:
+    """Where rows start with a name, one without a digit may be data that lacks its number."""
+    is_unnamed = dated or plain(row[0]) in ("", "text", "name", "id") or row[0].startswith(("(", "["))
+    return not re.search(r"\d", "".join(row)) and (is_unnamed or any(heading(cell).units for cell in row))
+
+
 def _is_remark(row: list[str], anchor: int) -> bool:
     filled = [cell for cell in row if cell]
     dated = re.match(r"\d|[A-Za-z]{3,9}[-. ,]+\d[\d\s,:/-]*([AP]M)?$", row[anchor])
     has_number = any(re.fullmatch(r"[-+$(]*[\d.,]+([eE][-+]?\d+)?\s?%?\)?", cell) for cell in filled)
     sentence = len(filled) == 1 and len(re.findall(r"[A-Za-z]{3,}", filled[0])) > 1
     is_total = plain(filled[0]) in ("total", "totals", "grandtotal")
-    return sentence or is_total or (not dated and (not has_number or bool(_FOOTNOTE.match(filled[0]))))
+    # A row of names that lacks only its number is data.
+    is_prose = not has_number and (len(filled) == 1 or any(len(cell.split()) > 3 for cell in filled))
+    return sentence or is_total or (not dated and (is_prose or bool(_FOOTNOTE.match(filled[0]))))
 
 
 def join_date_parts(table: Table) -> None:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from capcurve.errors import InputError
+from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse.table import Table
 
 _MISSING = {"", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "<na>"}
-_DRESSING = re.compile(r"US\$|USD|\$|\s|(?<=\d)['’](?=\d{3})|^['=]|\"")
+_DRESSING = re.compile(r"US\$|USD|\$|(?<![\d.,\s])\s+|\s+(?![\d.,\s])|^['=]|\"")
+# A space or an apostrophe is part of a number only before three digits.
+_GROUPED = re.compile(r"(?<![\d.,])\d{1,3}(?:[\s'’]\d{3})+(?!\d)")
 _BY_MARK = {
     "point": re.compile(r"(\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?|\.\d+"),
     "comma": re.compile(r"(\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?|,\d+"),
@@ -43,6 +47,29 @@ def required_numbers(table: Table, column: int) -> pd.Series:
     return values
 
 
+def shares(table: Table, column: int, units: pd.Series | str = "") -> pd.Series:
+    """Numbers, with percentages as fractions. A sign, the header or the row's `units` says what is a percentage."""
+    text = table.cells[column].astype("str").fillna("")
+    is_signed = text.str.contains("%")
+    values = numbers(
+        replace(table, cells=text.str.replace("%", "").to_frame(column)) if is_signed.any() else table, column
+    )
+    labels = pd.Series(table.full_header(column), text.index, dtype="str") + units
+    is_headed = ~is_signed & labels.str.contains("%|percent|pct", case=False)
+    if values[is_headed].abs().max() <= 1.1:
+        problem = "is said to be a percentage, but looks like a fraction. Write it with its % sign, as in 87% or 0.5%."
+        table.refuse(is_headed & (values.abs() > 0), column, problem)
+    return values.mask(is_signed | is_headed, (values / 100).round(12))
+
+
+def ratios(table: Table, column: int) -> pd.Series:
+    """Numbers near 1 or 100%. They have no thousands, so a comma is the decimal mark."""
+    text = table.cells[column].astype("str").fillna("")
+    digits = text.str.replace("%", "").str.replace(",", ".").to_frame(column)
+    values = numbers(replace(table, cells=digits, options=ReadOptions(decimal="point")), column)
+    return values.mask(text.str.contains("%"), (values / 100).round(12))
+
+
 def _plain_numbers(table: Table, cells: pd.Series) -> pd.Series | None:
     if table.delimiter not in ("", ",") or (table.delimiter and table.options.decimal == "comma"):
         return None
@@ -53,7 +80,8 @@ def _plain_numbers(table: Table, cells: pd.Series) -> pd.Series | None:
 
 
 def _sign_and_digits(cell: str) -> tuple[int, str]:
-    text = _DRESSING.sub("", cell).replace("−", "-").replace("–", "-")
+    text = _GROUPED.sub(lambda digits: re.sub(r"\D", "", digits[0]), cell)
+    text = _DRESSING.sub("", text).replace("−", "-").replace("–", "-")
     match = re.fullmatch(r"\((.+)\)|-(.+)|(.+)-", text)
     return (-1, next(filter(None, match.groups()))) if match else (1, text.removeprefix("+"))
 

@@ -13,13 +13,8 @@ import pandas as pd
 from capcurve.errors import InputError, did_you_mean
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse.account import Account, flag, quoted, stated
-from capcurve.sources.parse.headers import heading, in_brackets, spaced, take, time_heading
-from capcurve.sources.parse.headers import without_unit as without_unit
-
-
-def plain(label: str) -> str:
-    """A label without case, spacing or punctuation."""
-    return re.sub(r"[^a-z0-9]", "", label.lower())
+from capcurve.sources.parse.headers import heading, time_heading
+from capcurve.sources.parse.names import NAMES, in_brackets, plain, spaced, take, without_unit
 
 
 @dataclass(frozen=True)
@@ -32,6 +27,14 @@ class Field:
     def matches(self, header: str) -> bool:
         known = {plain(name) for name in (self.name, *self.aliases)}
         return plain(header) in known or plain(without_unit(header)) in known
+
+
+class Named(Field):
+    """A column whose other names are in data/names.toml, under its own name or its one alias."""
+
+    def matches(self, header: str) -> bool:
+        pattern = NAMES["header"][(self.aliases or [self.name])[0]]
+        return plain(header) == plain(self.name) or bool(re.fullmatch(pattern, spaced(without_unit(header))))
 
 
 @dataclass
@@ -52,9 +55,13 @@ class Table:
     above: dict[int, str] = field(default_factory=dict)
     # The lines around the table, which speak of all of it.
     titles: list[str] = field(default_factory=list)
+    # Those of them that are below the table, and may only mention what they name.
+    footnotes: list[str] = field(default_factory=list)
     account: Account = field(default_factory=Account)
     # Parquet has columns of numbers and times, and no rows but data.
     is_typed: bool = False
+    # Some workbooks count their days from 1904.
+    counts_from_1904: bool = False
 
     def full_header(self, column: int) -> str:
         header = self.headers[column]
@@ -107,7 +114,9 @@ class Table:
         header = self.full_header(column)
         if unknown and header not in self.account.roles:
             self.note(f"'{unknown}' in the header '{header}' was not understood. It was read as {role}: check that.")
-        self.account.roles[header] = role
+        # A second look for a column keeps what else it was read as.
+        if role not in self.account.roles.get(header, "").split(" and "):
+            self.account.roles[header] = role
 
     def labelled(self, name: str) -> list[int]:
         """The columns that --label gives for `name`: those with that header, or else with it in theirs."""
@@ -165,6 +174,16 @@ class Table:
         taken = {*used, self.find(SYNTHETIC)}
         return [n for n, header in enumerate(self.headers) if header and n not in taken]
 
+    def add_footnotes(self, rows: Iterable[Iterable[str]]) -> None:
+        lines = [" ".join(filter(None, row)) for row in rows]
+        self.footnotes += lines
+        self.titles += lines
+
+    def unused(self) -> list[tuple[int, str]]:
+        """The named columns that have not been read, with their headers."""
+        read = {*self.account.roles, *self.account.measured}
+        return [(n, self.headers[n]) for n in self.others([]) if self.full_header(n) not in read]
+
     def mapped(self, column: int, convert: Callable[[str], Any], problem: str) -> pd.Series:
         """Each cell through `convert`, which returns None for a cell that it does not know."""
         codes, uniques = pd.factorize(self.cells[column], use_na_sentinel=False)
@@ -187,7 +206,7 @@ def unknown_words(header: str, wanted: Field) -> str:
     """The words in a header's brackets that are no unit, no qualifier and no name of the field."""
     if not in_brackets(header) or not time_heading(header).unknown:
         return ""
-    own = "|".join(spaced(" ".join((wanted.name, *wanted.aliases))).split())
+    own = "|".join(spaced(" ".join((wanted.name, *wanted.aliases, "summer winter spot monthly strip yes no"))).split())
     return take({"": rf"{own}|\d+|text|id|name|[a-z]"}, heading(header).unknown)[1]
 
 

@@ -13,21 +13,15 @@ from capcurve.sources.parse.headers import END, START, time_heading
 from capcurve.sources.parse.layout import TimeField
 from capcurve.sources.parse.table import Table
 
-LABELS = {
-    "interval_start": START,
-    "interval_end": END,
-    "hour_beginning": START,
-    "hour_ending": END,
-    "date": "",
-    "time": "",
-}
+LABELS = {"interval_start": START, "interval_end": END, "hour_beginning": START, "hour_ending": END}
+LABELS |= {"date": "", "time": ""}
 ANCHORS = (TimeField("interval_start", tuple(LABELS)),)
-STAMP, DAY, HOUR_NUMBER = "stamp", "day", "hour"
+STAMP, HOUR_NUMBER, _DAY, _TIME = "stamp", "hour", "day", "time"
 
 
 @dataclass(frozen=True, eq=False)
 class TimeColumn:
-    """`written` has stamps, days or hours' numbers, by `kind`. `said` is the clock that the file names, if any."""
+    """`written` has stamps, or the days of the hours' numbers. `said` is the clock that the file names, if any."""
 
     position: int
     kind: str
@@ -36,8 +30,6 @@ class TimeColumn:
     is_labelled: bool
     written: pd.Series
     offset_hours: pd.Series
-    # Whether anything says which clock this is.
-    clock_is_known: bool = False
 
 
 def named_times(table: Table) -> dict[int, str]:
@@ -51,42 +43,32 @@ def named_times(table: Table) -> dict[int, str]:
     return found
 
 
-def time_columns(table: Table, series: pd.Series) -> list[TimeColumn]:
-    """A column of times of day is joined to the date, and so comes as stamps."""
-    named, by_row = named_times(table), clock.offsets_in_column(table)
+def time_columns(table: Table, series: pd.Series) -> tuple[TimeColumn | None, list[TimeColumn]]:
+    """The column of days, if any, and those of stamps and hours' numbers. Times of day come joined to their day."""
+    named = named_times(table)
     columns = [column for n, label in named.items() if (column := _read(table, n, label))]
-    if not any(column.kind in (STAMP, DAY) for column in columns):
+    kinds = {column.kind for column in columns}
+    if not kinds & {STAMP, _DAY}:
         for position in list(named)[:1]:
             dates.stamps(table, position)
-        raise InputError(
-            f"{table.name} has no column of dates or times; it has {', '.join(filter(None, table.headers))}. Name "
-            'the one that has them, with --label interval_start="…" or --label interval_end="…".'
-        )
-    if all(column.kind in (STAMP, DAY) for column in columns):
-        # The one start in a file may be a midnight.
-        is_edge = {c: c.kind == DAY and c.edge and c.written.nunique() == 1 for c in columns}
-        is_date = {c: time_heading(table.headers[c.position]).nouns & {"date", "day"} for c in columns}
-        columns = [_as_stamps(table, c) if is_edge[c] and not is_date[c] else c for c in columns]
-    days = sorted((c for c in columns if c.kind == DAY), key=lambda c: not c.is_labelled)
+        raise table.lacks("interval_start")
+    if kinds <= {STAMP, _DAY}:
+        # The one stamp in a file may be a midnight.
+        lone = [c for c in columns if c.kind == _DAY and c.written.nunique() == 1 and (c.edge or STAMP not in kinds)]
+        columns = [replace(column, kind=STAMP) if column in lone else column for column in columns]
+    days = [column for column in columns if column.kind == _DAY]
     if len(days) == len(columns):
-        if any(day.written.nunique() > 1 for day in days):
-            raise InputError(
-                f"{table.name} has dates but no hours. Give hourly rows, with a time or an hour_ending column."
-            )
-        columns = [_as_stamps(table, day) for day in days]
-    elif days:
-        if not days[0].is_labelled and not any(c.kind == STAMP for c in columns):
-            table.only(
-                [day.position for day in days if day is days[0] or not day.written.equals(days[0].written)], "date"
-            )
-        columns = [_on_day(column, days[0], series) for column in columns]
-    columns = [column for column in columns if column.kind in (STAMP, DAY, HOUR_NUMBER)]
-    return _with_clocks(table, columns, by_row)
-
-
-def _as_stamps(table: Table, day: TimeColumn) -> TimeColumn:
-    written, offsets = dates.stamps(table, day.position)
-    return replace(day, kind=STAMP, written=written, offset_hours=offsets)
+        raise InputError(
+            f"{table.name} has dates but no hours. Give hourly rows, with a time or an hour_ending column."
+        )
+    timed = [column for column in columns if column.kind == STAMP or (column.kind == HOUR_NUMBER and not days)]
+    days = [day for day in days if day.is_labelled] or days
+    if days:
+        if not timed:
+            table.only([d.position for d in days if d is days[0] or not d.written.equals(days[0].written)], "date")
+        table.use(days[0].position, "date")
+        timed += [_on_day(column, days[0], series) for column in columns if column.kind in (_TIME, HOUR_NUMBER)]
+    return next(iter(days), None), _with_clocks(table, timed)
 
 
 def _read(table: Table, position: int, label: str) -> TimeColumn | None:
@@ -99,83 +81,57 @@ def _read(table: Table, position: int, label: str) -> TimeColumn | None:
         )
     none = pd.Series(np.nan, table.cells.index)
     column = TimeColumn(position, STAMP, given or says.edge, says.clock, bool(label), none, none)
-    first = [str(cell) for cell in table.cells[position].iloc[:20]]
     if dates.holds_dates(table, position):
         if says.nouns & {"month", "week"} and not label:
             return None
         written, offsets = dates.stamps(table, position)
-        if (written == written.dt.normalize()).all() and offsets.nunique() <= 2:
-            return replace(column, kind=DAY, written=written, offset_hours=offsets.where(offsets == 0))
-        if (
-            (offsets == 0).all()
-            and written.nunique() < len(written)
-            and says.nouns <= {"date", "day"}
-            and not column.edge
-        ):
+        if (offsets == 0).all() and says.nouns in ({"date"}, {"day"}) and not column.edge:
+            # Parquet keeps New York's midnights in UTC.
             local = clock.local_time(written.dt.tz_localize("UTC"))
             if (local == local.dt.normalize()).all():
-                return replace(column, kind=DAY, written=local)
-        return replace(column, written=written, offset_hours=offsets)
-    if ("hour" in says.nouns or label.startswith("hour")) and any(hours.HOUR_CELL.fullmatch(c.upper()) for c in first):
-        if table.cells[position].astype("str").str.contains(r"^\d\d?:(?:[1-5]\d|0[1-9])").any():
-            return replace(column, kind="time", written=_times_of_day(table, position))
+                written, offsets = local, none
+        kind = _DAY if (written == written.dt.normalize()).all() else STAMP
+        return replace(column, kind=kind, written=written, offset_hours=offsets)
+    cells = table.cells[position].astype("str").fillna("")
+    is_hour = "hour" in says.nouns or label.startswith("hour")
+    has_minutes = cells.str.contains(r"^\d\d?:(?:[1-5]\d|0[1-9])").any()
+    if is_hour and not has_minutes and any(hours.HOUR_CELL.fullmatch(cell.upper()) for cell in cells.iloc[:20]):
         return replace(column, kind=HOUR_NUMBER)
-    if any(cell and dates.parse_time(cell) is not None for cell in first):
-        return replace(column, kind="time", written=_times_of_day(table, position))
+    if any(cell and dates.parse_time(cell) is not None for cell in cells.iloc[:20]):
+        times = table.mapped(position, dates.parse_time, "is not a time. Write it like 14:00.")
+        return replace(column, kind=_TIME, written=times)
     if label:
         dates.stamps(table, position)
     return None
 
 
-def _times_of_day(table: Table, position: int) -> pd.Series:
-    return table.mapped(position, dates.parse_time, "is not a time. Write it like 14:00.")
-
-
 def _on_day(column: TimeColumn, day: TimeColumn, series: pd.Series) -> TimeColumn:
-    if column.kind not in ("time", HOUR_NUMBER):
-        return column
-    column = replace(column, said=column.said or day.said, offset_hours=day.offset_hours)
+    column = replace(column, said=column.said or day.said, offset_hours=day.offset_hours.where(day.offset_hours == 0))
     if column.kind == HOUR_NUMBER:
-        return column
+        return replace(column, written=day.written)
     # A 00:00 that follows the day's other times closes that day.
-    time = column.written
-    before = time.groupby([series.to_numpy(), day.written.to_numpy()]).shift(
-        -1 if clock.runs_backward(day.written + time) else 1
-    )
+    time, step = column.written, -1 if clock.runs_backward(day.written + column.written) else 1
+    before = time.groupby([series.to_numpy(), day.written.to_numpy()]).shift(step)
     closes = (time == pd.Timedelta(0)) & (before >= pd.Timedelta(hours=23))
     return replace(column, kind=STAMP, written=day.written + time.mask(closes, pd.Timedelta(days=1)))
 
 
-def _with_clocks(table: Table, columns: list[TimeColumn], by_row: pd.Series | None) -> list[TimeColumn]:
+def _with_clocks(table: Table, columns: list[TimeColumn]) -> list[TimeColumn]:
     """A title speaks for the columns that do not. An option must fit one column at least."""
-    timed = [column for column in columns if column.kind != DAY]
-    titled = titles.clock(table)
-    saids = {column: column.said or titled for column in timed}
-    if len(timed) == 1 and titled and (titled == "utc") != (saids[timed[0]] == "utc"):
-        raise InputError(
-            f"{table.name}: its title and '{table.headers[timed[0].position]}' name two clocks. Correct one."
-        )
-    if all(said == "utc" for said in saids.values()) and by_row is not None:
+    titled, by_row = titles.says(table, "time_zone"), clock.offsets_in_column(table)
+    header = table.full_header(columns[0].position)
+    columns = [replace(column, said=column.said or titled) for column in columns]
+    if len(columns) == 1 and titled and (titled == "utc") != (columns[0].said == "utc"):
+        raise InputError(f"{table.name}: its title and '{header}' name two clocks. Correct one.")
+    if by_row is not None and all(column.said == "utc" for column in columns):
         table.refuse(by_row != 0, table.require(clock.TIME_ZONE), "is not UTC, as the times' header says. Correct one.")
-    open_to_it = [said for column, said in saids.items() if column.offset_hours.hasnans]
+    open_to_it = [column.said for column in columns if column.offset_hours.hasnans]
     if table.options.time_zone and open_to_it and not any(clock.allows(table, said) for said in open_to_it):
-        where = f"'{table.full_header(timed[0].position)}'" if timed[0].said else "its title"
         raise InputError(
-            f"{table.name}: {where} names another clock than --time-zone {table.options.time_zone}. Leave out the "
-            "option, or correct the file."
+            f"{table.name}: '{header}' is on another clock than --time-zone {table.options.time_zone}, by its header "
+            "or a title. Leave out the option, or correct the file."
         )
-    readable = [column for column in timed if saids[column] != "other" or not column.offset_hours.hasnans] or timed
+    readable = [column for column in columns if column.said != "other" or not column.offset_hours.hasnans] or columns
     return [
-        *(column for column in columns if column.kind == DAY),
-        *(
-            replace(
-                column,
-                said=saids[column],
-                offset_hours=clock.offsets_of(table, column.position, column.offset_hours, saids[column], by_row),
-                clock_is_known=bool(saids[column] or table.options.time_zone)
-                or by_row is not None
-                or not column.offset_hours.hasnans,
-            )
-            for column in readable
-        ),
+        replace(c, offset_hours=clock.offsets_of(table, c.position, c.offset_hours, c.said, by_row)) for c in readable
     ]

@@ -1,7 +1,6 @@
-"""When each row of an hourly or 5-minute table starts, and how long it lasts, by all of its time columns.
+"""When each row of an hourly or 5-minute table starts, and how long it lasts.
 
-One column leads. If nothing says whether it has starts or ends, both are tried. Every other time column is a
-witness, and a reading that a witness contradicts is out.
+One column gives the times. Any other that says whether it has starts or ends must agree with it.
 """
 
 from __future__ import annotations
@@ -13,17 +12,15 @@ import numpy as np
 import pandas as pd
 
 from capcurve.errors import InputError
-from capcurve.model.calendar import HOUR
 from capcurve.model.intervals import SECONDS_PER_HOUR
 from capcurve.sources.parse import clock, hours, titles
 from capcurve.sources.parse.headers import END, START, time_heading
 from capcurve.sources.parse.numbers import required_numbers
 from capcurve.sources.parse.table import Field, Table
-from capcurve.sources.parse.time_columns import DAY, HOUR_NUMBER, STAMP, TimeColumn, time_columns
+from capcurve.sources.parse.time_columns import HOUR_NUMBER, STAMP, TimeColumn, time_columns
 
 USUAL_INTERVAL_SECONDS = 300
-_MINUTES = Field("interval_minutes", ("minutes",))
-_SECONDS = Field("interval_seconds")
+_LENGTHS = {Field("interval_seconds"): 1, Field("interval_minutes", ("minutes",)): 60}
 
 
 @dataclass(frozen=True)
@@ -38,172 +35,137 @@ class Rows:
     maker_stamps: str = ""
 
 
-@dataclass(frozen=True)
-class _Intervals:
-    edge: str
-    start: pd.Series
-    seconds: pd.Series
-
-    @property
-    def end(self) -> pd.Series:
-        return self.start + pd.to_timedelta(self.seconds, unit="s")
-
-
 def intervals(table: Table, rows: Rows) -> pd.DataFrame:
     """`interval_start_utc` and `interval_seconds` for each row. A filler for the skipped hour has no start."""
-    columns = time_columns(table, rows.series)
-    lead, origin = _lead(table, columns, rows)
-    others = [column for column in columns if column.position != lead.position]
-    pair = _pair(lead, others)
-    witnesses = [c for c in others if c.kind != DAY and c.edge and c is not pair]
-    if origin.kind == HOUR_NUMBER:
-        found = _Intervals(
-            START,
-            clock.to_utc(table, lead.written, lead.offset_hours, rows.series, rows.blank),
-            pd.Series(SECONDS_PER_HOUR, lead.written.index),
+    day, columns = time_columns(table, rows.series)
+    # Stamps before hours' numbers; then the labelled column, one that states its edge, and one with offsets.
+    first = max(columns, key=lambda c: (c.kind == STAMP, c.is_labelled, bool(c.edge), not c.offset_hours.hasnans))
+    others = [column for column in columns if column is not first and (column.edge or not first.edge)]
+    lead = replace(first, edge=_edge(table, first, others, day, rows))
+    if lead.kind == HOUR_NUMBER:
+        written, offsets = hours.hour_starts(
+            table, lead.position, lead.edge, lead.written, lead.offset_hours, rows.series, rows.blank
         )
-        _require_agreement(table, lead, found, witnesses)
+        start = clock.to_utc(table, written, offsets, rows.series, rows.blank)
+        seconds, pair = pd.Series(SECONDS_PER_HOUR, start.index), None
     else:
-        found = _from_stamps(table, lead, pair, others, witnesses, rows)
-    known = found.start.notna()
-    table.refuse(
-        known & ~found.seconds.between(1, SECONDS_PER_HOUR),
-        lead.position,
-        "has an interval that is not from 1 second to 1 hour.",
+        pair = next((column for column in others if _is_other_edge(column, first)), None)
+        start, seconds = _from_stamps(table, lead, pair, rows)
+
+    problem = "has an interval that is not from 1 second to 1 hour."
+    table.refuse(start.notna() & ~seconds.between(1, SECONDS_PER_HOUR), lead.position, problem)
+    off_the_hour = start.notna() & (seconds == SECONDS_PER_HOUR) & (start != start.dt.floor("h"))
+    problem = (
+        "stands for an hour but is not on the hour. Correct it, or add a column interval_minutes if it is shorter."
     )
-    off_the_hour = known & (found.seconds == SECONDS_PER_HOUR) & (found.start != found.start.dt.floor("h"))
-    table.refuse(
-        off_the_hour, lead.position, "stands for an hour but is not on the hour. Add a column interval_minutes."
+    table.refuse(off_the_hour, lead.position, problem)
+    for column in (lead, *others):
+        edge = column.edge or lead.edge
+        if column is not lead and column is not pair and (column.edge or column.kind == STAMP):
+            _require_agreement(table, lead, replace(column, edge=edge), start, seconds)
+        unknown = "" if column.is_labelled else time_heading(table.headers[column.position]).unknown
+        table.use(column.position, hours.LABELS[edge] if column.kind == HOUR_NUMBER else f"interval_{edge}", unknown)
+    _account_for_clock(table, lead, start)
+    seconds = seconds.fillna(0).round().astype("int64")
+    return pd.DataFrame({"interval_start_utc": start.dt.as_unit("us"), "interval_seconds": seconds})
+
+
+def _edge(table: Table, lead: TimeColumn, others: list[TimeColumn], day: TimeColumn | None, rows: Rows) -> str:
+    """Whether the leading column has starts or ends: by its header or label, a title, or else its values."""
+    titled, stated = titles.says(table, "edge"), {column.edge for column in (lead, *others)} - {""}
+    if titled and stated and titled not in stated:
+        where = "--label" if lead.is_labelled else "a header"
+        raise InputError(f"{table.name}: its title says that times are {titled}s, but {where} does not. Correct one.")
+    if lead.edge or (titled and not stated):
+        return lead.edge or titled
+    if lead.kind == HOUR_NUMBER:
+        return hours.edge_of_hours(table, lead.position)
+    as_ends = lead.written - pd.Timedelta(seconds=1)
+    for column in (column for column in others if column.kind == HOUR_NUMBER and column.edge):
+        hour, is_odd_day = _hour_beginning(table, column), clock.hours_in_day(lead.written.dt.normalize()) != 24
+        fits = {START: lead.written.dt.hour == hour, END: as_ends.dt.hour == hour}
+        if len(edges := [edge for edge, same in fits.items() if (same | is_odd_day).all()]) == 1:
+            return edges[0]
+    # The day closes at 00:00 only if stamps are ends.
+    if day and day.written.equals(as_ends.dt.normalize()) and not day.written.equals(lead.written.dt.normalize()):
+        return END
+    return _edge_by_span(table, lead, rows.maker_stamps)
+
+
+def _hour_beginning(table: Table, column: TimeColumn) -> pd.Series:
+    return (hours.hour_numbers(table, column.position) - (column.edge == END)) % 24
+
+
+def _edge_by_span(table: Table, lead: TimeColumn, maker_stamps: str) -> str:
+    """Whole days of ends run from one step after midnight to midnight."""
+    header, stamps = table.headers[lead.position], np.unique(_epoch(lead.written))
+    step, first, last = _usual_step(stamps), lead.written.min(), lead.written.max()
+    span = f"the stamps run from {first:%H:%M} to {last:%H:%M}"
+    if step < SECONDS_PER_HOUR:
+        opens, closes = stamps[0] % SECONDS_PER_HOUR, stamps[-1] % SECONDS_PER_HOUR
+        if (0 < opens <= step and closes == 0) or (maker_stamps == END and opens != 0):
+            table.note(f"{span}, so they were read as ends.")
+            return END
+        if maker_stamps == START or (opens == 0 and closes != 0 and not maker_stamps):
+            return START
+    else:
+        is_utc = (lead.offset_hours == 0).all()
+        local = clock.local_time(pd.Series([first, last]).dt.tz_localize("UTC")) if is_utc else (first, last)
+        spans = [(opening.hour, closing.hour) for opening, closing in ((first, last), local)]
+        if (1, 0) not in spans:
+            if all(opening for opening, _ in spans):
+                remedy = f'If it is the end, give --label interval_end="{header}".'
+                table.note(f"'{header}' was read as each hour's start. {remedy}")
+            return START
+        if not is_utc:
+            table.note(f"{span}, so they were read as ends.")
+            return END
+    raise InputError(
+        f"{table.name}: '{header}' could be each interval's start or its end; {span}. Say which with "
+        f'--label interval_end="{header}" or --label interval_start="{header}". NYISO stamps the start of an hour, '
+        "and the end of a 5-minute interval."
     )
-    _account(table, origin, lead, found, others)
-    seconds = found.seconds.fillna(0).round().astype("int64")
-    return pd.DataFrame({"interval_start_utc": found.start.dt.as_unit("us"), "interval_seconds": seconds})
 
 
-def _lead(table: Table, columns: list[TimeColumn], rows: Rows) -> tuple[TimeColumn, TimeColumn]:
-    """The column that leads, as stamps, and as it is in the file: the labelled one, or else the most exact."""
-    days = sorted((column for column in columns if column.kind == DAY), key=lambda column: not column.is_labelled)
-    able = [column for column in columns if column.kind == STAMP or (column.kind == HOUR_NUMBER and days)]
-
-    def merit(c: TimeColumn) -> tuple[object, ...]:
-        stamps = c.written.nunique() if c.kind == STAMP and len(able) > 1 else 0
-        # A clock change costs a column on New York's clock one hour of its stamps.
-        return (
-            c.is_labelled and c.kind == STAMP,
-            round(np.log2(stamps + 1) / 2) if c.kind == STAMP else -1,
-            not c.offset_hours.hasnans,
-            c.is_labelled,
-            c.edge == START,
-            bool(c.edge),
-        )
-
-    lead = max(able, key=merit)
-    if titled := titles.edge(table):
-        edges = {column.edge for column in columns if column.edge and column.kind != DAY}
-        if edges and titled not in edges:
-            where = "--label" if lead.is_labelled else f"'{table.headers[lead.position]}'"
-            raise InputError(
-                f"{table.name}: its title says that times are {titled}s, but {where} does not. Correct one."
-            )
-        lead = lead if edges else replace(lead, edge=titled)
-    if lead.kind == STAMP:
-        return lead, lead
-    edge = lead.edge or hours.edge_of_hours(table, lead.position, hours.hour_numbers(table, lead.position))
-    written, offsets = hours.hour_starts(
-        table, lead.position, edge, days[0].written, lead.offset_hours, rows.series, rows.blank
-    )
-    return replace(lead, kind=STAMP, edge=START, written=written, offset_hours=offsets), replace(lead, edge=edge)
+def _is_other_edge(column: TimeColumn, lead: TimeColumn) -> bool:
+    """On the same kind of clock, so that the two give each length."""
+    same_clock = column.offset_hours.isna().equals(lead.offset_hours.isna())
+    return column.kind == STAMP and {column.edge, lead.edge} == {START, END} and same_clock
 
 
-def _pair(lead: TimeColumn, others: list[TimeColumn]) -> TimeColumn | None:
-    """The column with the lead's other edge on the same kind of clock, so that the two give each length."""
-    for column in others:
-        same_clock = column.offset_hours.isna().equals(lead.offset_hours.isna())
-        if column.kind == STAMP and {column.edge, lead.edge} == {START, END} and same_clock:
-            return column if 2 * column.written.nunique() >= lead.written.nunique() else None
-    return None
-
-
-def _from_stamps(
-    table: Table,
-    lead: TimeColumn,
-    pair: TimeColumn | None,
-    others: list[TimeColumn],
-    witnesses: list[TimeColumn],
-    rows: Rows,
-) -> _Intervals:
-    stated = _stated_seconds(table)
-    if pair is not None:
+def _from_stamps(table: Table, lead: TimeColumn, pair: TimeColumn | None, rows: Rows) -> tuple[pd.Series, pd.Series]:
+    """Each start and length. The length is from a column, the other edge, or the steps between the stamps."""
+    lengths = [(n, size) for field, size in _LENGTHS.items() if (n := table.find(field)) is not None]
+    seconds = (required_numbers(table, lengths[0][0]) * lengths[0][1]).round() if lengths else None
+    if pair:
         between = _seconds_of_pair(*((lead, pair) if lead.edge == START else (pair, lead)))
-        if stated is not None:
-            table.refuse(stated != between, pair.position, "does not fit the interval's stated length. Correct one.")
-        stated = between
-
-    def read_as(edge: str) -> _Intervals:
-        offsets = lead.offset_hours
-        if edge == END:
-            offsets = clock.ends_by_the_old_clock(lead.written, offsets, rows.series, rows.blank)
-        instants = clock.to_utc(table, lead.written, offsets, rows.series, rows.blank)
-        seconds = _seconds_between(instants, rows.markets, edge) if stated is None else stated
-        return _Intervals(edge, instants - pd.to_timedelta(seconds * (edge == END), unit="s"), seconds)
-
-    if lead.edge:
-        found = read_as(lead.edge)
-        if pair is not None and _has_nominal_lengths(found):
-            return _by_neighbors(table, found, rows)
-        _require_agreement(table, lead, found, witnesses)
-        return found
-    readings, refusals = [], []
-    for edge in (START, END) if witnesses else ():
-        try:
-            _require_agreement(table, lead, found := read_as(edge), witnesses)
-            readings.append(found)
-        except InputError as error:
-            refusals.append(error)
-    if len(readings) == 1:
-        table.remark(f"the stamps are {readings[0].edge}s, as '{table.headers[witnesses[0].position]}' shows")
-        return readings[0]
-    if len(refusals) == 2:
-        raise refusals[0]
-    return read_as(_edge_by_span(table, lead, [column for column in others if column.kind == DAY], rows))
-
-
-def _stated_seconds(table: Table) -> pd.Series | None:
-    for wanted, unit_seconds in ((_SECONDS, 1), (_MINUTES, 60)):
-        if (column := table.find(wanted)) is not None:
-            return (required_numbers(table, column) * unit_seconds).round()
-    return None
+        if seconds is not None:
+            table.refuse(seconds != between, pair.position, "does not fit the interval's stated length. Correct one.")
+        seconds = between
+    edge, offsets = lead.edge, lead.offset_hours
+    if edge == END:
+        offsets = clock.ends_by_the_old_clock(lead.written, offsets, rows.series, rows.blank)
+    instants = clock.to_utc(table, lead.written, offsets, rows.series, rows.blank)
+    usual = USUAL_INTERVAL_SECONDS
+    # gridstatus gives every interval five minutes, even one that the next dispatch cut short.
+    if pair and np.all(seconds == usual) and (_epoch(instants.dropna()) % usual).any():
+        edge, seconds = rows.maker_stamps or END, None
+        instants += pd.Timedelta(seconds=usual * ((edge == END) - (lead.edge == END)))
+        table.remark(f"the intervals are uneven but all written as five minutes, so their lengths are from {edge}s")
+    if seconds is None:
+        seconds = _seconds_between(instants, rows.markets, edge)
+    return instants - pd.to_timedelta(seconds * (edge == END), unit="s"), seconds
 
 
 def _seconds_of_pair(start: TimeColumn, end: TimeColumn) -> pd.Series:
     shift = (end.offset_hours - start.offset_hours).fillna(0) * SECONDS_PER_HOUR
     seconds = (end.written - start.written).dt.total_seconds() - shift
-    if not seconds.between(1, SECONDS_PER_HOUR).all():
-        # The clocks may change between two times that are written with one offset, or with none.
-        spans_change = (
-            (clock.hours_in_day(start.written.dt.normalize()) != 24) & (shift == 0) & (start.offset_hours != 0)
-        )
-        seconds = seconds.mask(spans_change, (seconds - 1) % SECONDS_PER_HOUR + 1)
+    # The clocks may change between two times that are written with one offset, or with none.
+    spans_change = (clock.hours_in_day(start.written.dt.normalize()) != 24) & (shift == 0) & (start.offset_hours != 0)
+    seconds = seconds.mask(spans_change, (seconds - 1) % SECONDS_PER_HOUR + 1)
     # An end may be written as the last second or minute of its interval, or as 00:00 of the same date.
     seconds = seconds.mask(seconds.between(-86_400, -82_800), seconds + 86_400)
     return seconds + (1 if (seconds % 60 == 59).all() else 60 if (seconds == 3540).all() else 0)
-
-
-def _has_nominal_lengths(found: _Intervals) -> bool:
-    """gridstatus gives every interval five minutes, even one that the next dispatch cut short."""
-    return bool(
-        (found.seconds == USUAL_INTERVAL_SECONDS).all()
-        and (_epoch(found.start.dropna()) % USUAL_INTERVAL_SECONDS).any()
-    )
-
-
-def _by_neighbors(table: Table, found: _Intervals, rows: Rows) -> _Intervals:
-    edge = rows.maker_stamps or END
-    table.remark(f"the intervals are uneven but all written as five minutes, so their lengths are from their {edge}s")
-    seconds = _seconds_between(found.end if edge == END else found.start, rows.markets, edge)
-    return _Intervals(
-        found.edge, found.end - pd.to_timedelta(seconds, unit="s") if edge == END else found.start, seconds
-    )
 
 
 def _epoch(times: pd.Series) -> np.typing.NDArray[np.int64]:
@@ -233,133 +195,43 @@ def _seconds_between(instants: pd.Series, markets: pd.Series, edge: str) -> pd.S
     return pd.Series(seconds, index=instants.index)
 
 
-def _contradicts(table: Table, witness: TimeColumn, edge: str, lead: TimeColumn, found: _Intervals) -> pd.Series:
-    """The rows in which a column is not that edge. Days with a clock change are numbered in too many ways to judge."""
-
-    def on(offsets: pd.Series) -> pd.Series:
-        start = clock.on_clock(found.start, offsets)
-        judged = found.start.notna() & (clock.hours_in_day(clock.local_time(found.start).dt.normalize()) == 24)
-        if witness.kind == HOUR_NUMBER:
-            return judged & ((hours.hour_numbers(table, witness.position) - (edge == END)) % 24 != start.dt.hour)
-        exact = clock.on_clock(found.end, offsets) if edge == END else start
-        whole_hour = start.dt.floor("h") + HOUR * int(edge == END)
-        by_hour = (witness.written == witness.written.dt.floor("h")).all()
-        return judged & (witness.written != exact) & ~((witness.written == whole_hour) & by_hour)
-
-    if witness.clock_is_known:
-        return on(witness.offset_hours)
-    beside_utc = [witness.offset_hours] if (lead.offset_hours == 0).all() else []
-    return min(map(on, [lead.offset_hours, *beside_utc]), key=lambda rows: int(rows.sum()))
-
-
-def _require_agreement(table: Table, lead: TimeColumn, found: _Intervals, witnesses: list[TimeColumn]) -> None:
-    for witness in witnesses:
-        if (bad := _contradicts(table, witness, witness.edge, lead, found)).any():
-            cell = table.cells[lead.position][bad.to_numpy()].iloc[0]
-            remedy = "Correct the label" if lead.is_labelled else "Correct a header or the times"
-            problem = (
-                f"does not fit '{cell}' under '{table.headers[lead.position]}'. {remedy}, or remove the wrong column."
-            )
-            table.refuse(bad, witness.position, problem)
-
-
-def _edge_by_span(table: Table, lead: TimeColumn, days: list[TimeColumn], rows: Rows) -> str:
-    """Starts or ends, where no header says. Whole days of ends run from one step after midnight to midnight."""
-    header, written = table.headers[lead.position], lead.written
-    stamps = np.unique(_epoch(written))
-    step, first, last = _usual_step(stamps), written.min(), written.max()
-    span = f"the stamps run from {first:%H:%M} to {last:%H:%M}"
-    question = InputError(
-        f"{table.name}: '{header}' could be each interval's start or its end; {span}. Say which with "
-        f'--label interval_end="{header}" or --label interval_start="{header}". NYISO stamps the start of an hour, '
-        "and the end of a 5-minute interval."
+def _require_agreement(table: Table, lead: TimeColumn, other: TimeColumn, start: pd.Series, seconds: pd.Series) -> None:
+    """Days with a clock change are numbered in too many ways to judge."""
+    shares_clock = not other.said and other.offset_hours.hasnans and (lead.offset_hours != 0).any()
+    offsets = lead.offset_hours if shares_clock else other.offset_hours
+    if other.kind == HOUR_NUMBER:
+        differs = _hour_beginning(table, other) != clock.on_clock(start, offsets).dt.hour
+    else:
+        instants = start + pd.to_timedelta(seconds * (other.edge == END), unit="s")
+        differs = other.written != clock.on_clock(instants, offsets)
+    differs &= start.notna() & (clock.hours_in_day(clock.local_time(start).dt.normalize()) == 24)
+    problem = (
+        f"does not fit '{table.headers[lead.position]}', read as {lead.edge}s. Say in each header which edge and "
+        'clock it has, or leave out the wrong column with --label unused="…".'
     )
-
-    def inferred(edge: str, why: str) -> str:
-        (table.note if edge == END else table.remark)(f"{why}, so they were read as {edge}s" + "." * (edge == END))
-        return edge
-
-    if (
-        days
-        and (written == written.dt.normalize()).any()
-        and days[0].written.equals((written - pd.Timedelta(seconds=1)).dt.normalize())
-    ):
-        return inferred(END, "the stamps at 00:00 belong to the day before")
-    if step < SECONDS_PER_HOUR:
-        opens, closes = stamps[0] % SECONDS_PER_HOUR, stamps[-1] % SECONDS_PER_HOUR
-        if 0 < opens <= step and closes == 0:
-            return inferred(END, span)
-        if rows.maker_stamps == START or (opens == 0 and closes != 0 and not rows.maker_stamps):
-            return inferred(START, span)
-        if rows.maker_stamps == END and opens != 0:
-            return inferred(END, "the columns are those of NYISO's 5-minute files")
-        raise question
-
-    local = [clock.local_time(pd.Series([first, last]).dt.tz_localize("UTC"))] if (lead.offset_hours == 0).all() else []
-    spans = [(a.hour, b.hour) for a, b in ([first, last], *local)]
-    if (1, 0) in spans:
-        if local:
-            raise question
-        return inferred(END, span)
-    if not any(opening == 0 for opening, _ in spans):
-        table.note(
-            f"'{header}' was read as each hour's start. If it is the end, give --label interval_end=\"{header}\"."
-        )
-    return START
+    table.refuse(differs, other.position, problem)
 
 
-def _account(table: Table, origin: TimeColumn, lead: TimeColumn, found: _Intervals, others: list[TimeColumn]) -> None:
-    def use(column: TimeColumn, role: str) -> None:
-        table.use(
-            column.position, role, "" if column.is_labelled else time_heading(table.headers[column.position]).unknown
-        )
-
-    use(origin, hours.LABELS[origin.edge] if origin.kind == HOUR_NUMBER else f"interval_{found.edge}")
-    for column in others:
-        if column.kind == DAY:
-            use(column, "date")
-        elif column.edge:
-            use(column, hours.LABELS[column.edge] if column.kind == HOUR_NUMBER else f"interval_{column.edge}")
-        elif (
-            column.kind == STAMP
-            and not lead.is_labelled
-            and all(_contradicts(table, column, edge, lead, found).any() for edge in (START, END))
-        ):
-            table.note(
-                f"'{table.headers[column.position]}' does not fit '{table.headers[lead.position]}', which was followed."
-            )
-    _account_for_clock(table, origin, lead, found)
-
-
-def _account_for_clock(table: Table, origin: TimeColumn, lead: TimeColumn, found: _Intervals) -> None:
-    header, offsets = table.headers[lead.position], origin.offset_hours
-    if not offsets.hasnans and not (lead.said == "est" and (offsets == -5).all()):
-        is_one = offsets.nunique() == 1 and (
-            offsets.iloc[0] == 0 or "est" in (table.options.time_zone,) or lead.said == "standard"
-        )
-        table.remark(
-            f"times in {clock.CLOCK_NAMES.get(offsets.iloc[0], 'their zone')}"
-            if is_one
-            else "times by their own offsets"
-        )
-        return
-    # The hours around 02:00 show whether the clock changes.
-    held = pd.Series(lead.written.unique()) - HOUR * int(found.edge == END)
-    night = held[(clock.hours_in_day(held.dt.normalize()) == 23) & held.dt.hour.between(0, 3)].dt.floor("h")
-    hours_held = night.drop_duplicates().dt.normalize().value_counts()
-    changes, stays = (hours_held == 3).any(), (hours_held == 4).any()
+def _account_for_clock(table: Table, lead: TimeColumn, start: pd.Series) -> None:
+    header, offsets, given = table.headers[lead.position], lead.offset_hours, table.options.time_zone
     if offsets.hasnans:
         table.remark("times on New York's clock")
-        if not (lead.clock_is_known or changes or re.match("RT[DC] ", header)):
-            table.note(
-                "times without an offset were read as New York's clock. If they are not, give --time-zone utc or est."
-            )
+    else:
+        is_fixed = (offsets == 0).all() or ((offsets == -5).all() and bool(lead.said or given))
+        table.remark(f"times in {clock.CLOCK_NAMES[offsets.iloc[0]]}" if is_fixed else "times by their own offsets")
+    is_assumed = offsets.hasnans and not lead.said and table.find(clock.TIME_ZONE) is None
+    if given or not (is_assumed or (lead.said == "est" and (offsets == -5).all())):
         return
-    table.remark(f"times in {clock.CLOCK_NAMES[-5]}")
-    if table.options.time_zone or stays:
-        return
+    # The hours around 02:00 on the day in March show whether the clock changes.
+    held = clock.on_clock(start.dropna().drop_duplicates(), offsets.iloc[0]).dt.floor("h").drop_duplicates()
+    night = held[(clock.hours_in_day(held.dt.normalize()) == 23) & (held.dt.hour <= 3)]
+    hours_held = set(night.dt.normalize().value_counts())
     remedy = "If it means New York's clock, give --time-zone new_york; if standard time all year, --time-zone est."
-    if changes:
+    if is_assumed:
+        # The headers of NYISO's Custom Reports start so.
+        if 3 not in hours_held and not re.match("RT[DC] ", header):
+            table.note("times without an offset were read as New York's clock. If they are not, give --time-zone.")
+    elif 3 in hours_held:
         raise InputError(f"{table.name}: '{header}' is said to be in EST, but it skips an hour in March. {remedy}")
-    if (clock.local_time(found.start) != clock.on_clock(found.start, offsets)).any():
+    elif 4 not in hours_held and (clock.local_time(start) != clock.on_clock(start, -5)).any():
         table.note(f"EST was read as standard time, an hour behind New York's clock in summer. {remedy}")

@@ -1,54 +1,36 @@
-"""What the titles and footnotes of a table say outright. Where they say two things, they say nothing."""
+"""What the titles and footnotes of a table say outright."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
 
-from capcurve.sources.parse.headers import CLOCKS, END, MARKETS, START, only, spaced, take, zone_in
+from capcurve.sources.parse.headers import zone_in
+from capcurve.sources.parse.names import NAMES, name_in, only, spaced, take
 from capcurve.sources.parse.table import Table
 from capcurve.sources.parse.units import MW, UNIT, Unit, unit_of
 
-_PERIOD = r"(?:hours?|intervals?|periods?)"
-_EDGES = {
-    START: rf"{_PERIOD} ?(?:beginning|starting)|(?:start|beginning) of (?:the |each )?{_PERIOD}",
-    END: rf"{_PERIOD} ?ending|end of (?:the |each )?{_PERIOD}",
-}
-# In a sentence, a place or a short word is no clock.
-_CLOCKS = {
-    "standard": r"(?:utc|gmt) minus 0?5|(?:eastern|local) standard|(?<!central )(?<!pacific )standard time",
-    "other": r"(?:utc|gmt) (?:minus|plus) 0?[1-9]|[cmp][sdp]t|(?:central|mountain|pacific) (?:\w+ )?time",
-    "utc": r"utc|gmt",
-    "new_york": r"est / edt|edt / est|prevailing time|eastern prevailing|ept|new york time|america / new york",
-    "est": CLOCKS["est"],
-    "eastern": r"(?:eastern|local) (?:daylight )?time|edt",
-}
-_MARKETS = {name: re.sub(r"\|(ham|dam\?)$", "|dam" * (name == "day_ahead"), p) for name, p in MARKETS.items()}
+
+def patterns(subject: str) -> Mapping[str, str]:
+    return dict(NAMES["sentence"].get(subject) or NAMES[subject])
 
 
-def says(table: Table, patterns: Mapping[str, str]) -> str:
-    return only(take(patterns, spaced(" ; ".join(table.titles)))[0])
+def named(table: Table, subject: str) -> list[str]:
+    # A time in the title itself, such as when the file was made, has its own clock.
+    lines = [line for line in table.titles if subject != "time_zone" or not re.search(r"(?<![-+\d])\d\d?:\d\d", line)]
+    return take(patterns(subject), spaced(" ; ".join(lines)))[0] if lines else []
 
 
-def edge(table: Table) -> str:
-    return says(table, _EDGES)
-
-
-def clock(table: Table) -> str:
-    """But for the clock of a time in the title itself, such as when the file was made."""
-    lines = [line for line in table.titles if not re.search(r"(?<![-+\d])\d\d?:\d\d", line)]
-    return only(take(_CLOCKS, spaced(" ; ".join(lines)))[0])
-
-
-def market(table: Table) -> str:
-    return says(table, _MARKETS)
+def says(table: Table, subject: str | Mapping[str, str]) -> str:
+    """Where they say two things, they say nothing."""
+    return only(named(table, subject)) if isinstance(subject, str) else name_in(subject, " ; ".join(table.titles))
 
 
 def zone(table: Table) -> str:
-    named = re.findall(
+    names = re.findall(
         r"\b(?i:zone)[: ]+([A-K]\b(?![-–]|, ?[A-K]\b| and)|[A-Z][A-Z. ]{2,6}(?![a-z]))", " ; ".join(table.titles)
     )
-    return only([found for name in named if (found := zone_in(name))])
+    return only([found for name in names if (found := zone_in(name))])
 
 
 def unit(table: Table, target: str) -> Unit | None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from capcurve.sources.parse.names import NAMES
+
 PER_MWH, MW, PER_MMBTU, PER_SHORT_TON = "$/MWh", "MW", "$/MMBtu", "$/short ton"
 PER_KW_MONTH, PER_KW_YEAR = "$/kW-month", "$/kW-year"
 
@@ -18,42 +20,14 @@ _SIZES: dict[str, dict[str, float]] = {
     PER_KW_MONTH: {"kW-month": 1, "kW": 1, "MW-month": 1000},
     PER_KW_YEAR: {"kW-year": 1, "kW": 1, "MW-year": 1000},
 }
-_MONEY = {
-    "another currency": r"eur(?:os?)?|€|£|gbp|cad|ca? ?\$|pence",
-    "cents": r"(?:us ?)?(?:cents?|¢|c(?= ?/))",
-    "$": r"(?:us ?)?\$|usd|(?:u ?s )?dollars?",
-}
-_QUANTITIES = {
-    **{
-        f"{size}-{period}": rf"{size.lower()}[ /]*(?:per )?(?:{spelt})"
-        for size in ("kW", "MW")
-        for period, spelt in (("month", "month|mo"), ("year", "year|yr"), ("day", "day"))
-    },
-    **{
-        f"{letter}W{hours and 'h'}": rf"(?:{letter.lower()}w|{prefix}watts?){hours}"
-        for hours in (r" ?h(?:r|ours?)?", "")
-        for letter, prefix in (("M", "mega"), ("k", "kilo"), ("G", "giga"))
-    },
-    "MMBtu": r"mm ?btu|million ?btu|dth|de[ck]atherms?",
-    "therm": r"therms?",
-    "GJ": r"gj|gigajoules?",
-    "gallon": r"gal(?:lon)?s?",
-    "barrel": r"bbl|barrels?",
-    "cubic feet or meters": r"m?[mc]cf|(?:thousand )?cubic \w+",
-    "liter": r"lit(?:er|re)s?",
-    "metric ton": r"metric(?: ton(?:ne)?s?)?|tonnes?|mt|m?tco2e?",
-    "short ton": r"short tons?|tons?",
-    "pound": r"lbs?|pounds?",
-    "kg": r"kg",
-    "percent": r"%|percent(?:age)?|pct",
-}
+_MONEY, _QUANTITIES = NAMES["money"], NAMES["unit"]
 
 
 def _any_of(patterns: dict[str, str]) -> str:
     return "|".join(f"(?:{pattern})" for pattern in patterns.values())
 
 
-# For text as `headers.spaced` gives it.
+# For text as `names.spaced` gives it.
 UNIT = re.compile(
     rf"(?<![a-z])(?:(?P<money>{_any_of(_MONEY)})(?![a-z]) ?(?:/ ?|per |a )?)?"
     rf"(?:(?:/ ?|per )?(?P<quantity>{_any_of(_QUANTITIES)})(?![a-z])|(?(money)|(?!)))"

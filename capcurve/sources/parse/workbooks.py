@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ Grid = list[list[str]]
 _SMALL_SHEET_CELLS = 100_000
 _STRAY_AFTER_ROWS, _STRAY_AFTER_COLUMNS = 1_000, 20
 _MOST_STRAYS = 20
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 
 
 class SheetTooLarge(InputError):
@@ -34,11 +36,16 @@ class Workbook(Mapping[str, Grid]):
         self.name = name
         self.notes: dict[str, str] = {}
         self._grids: dict[str, Grid] = {}
+        self._data = data
         with self._opening():
             # openpyxl streams a sheet, so a far-off cell costs nothing. It reads only .xlsx.
             self._is_xlsx = grids.is_zip(data) and "xl/workbook.xml" in grids.open_zip(name, data).namelist()
             self._book = _xlsx(data) if self._is_xlsx else _calamine(data)
             self._names = [each.title for each in self._book.worksheets] if self._is_xlsx else self._book.sheet_names
+
+    @property
+    def counts_from_1904(self) -> bool:
+        return self._is_xlsx and bool(self._book.epoch.year == 1904)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -52,9 +59,23 @@ class Workbook(Mapping[str, Grid]):
     def __getitem__(self, sheet: str) -> Grid:
         if sheet not in self._grids:
             with self._opening():
-                rows = self._rectangle(sheet, list(self._cells(sheet)))
-            self._grids[sheet] = [[_cell_text(cell) for cell in row] for row in rows]
+                self._grids[sheet] = self._rectangle(sheet, list(self._cells(sheet)))
         return self._grids[sheet]
+
+    def unmerged(self, sheet: str, first_row: int) -> Grid:
+        """The rows from `first_row` on, counted from 0. A merged cell holds for all its rows, and a number for all
+        its columns too."""
+        rows = [list(row) for row in self[sheet]]
+        with self._opening():
+            # Only calamine gives merged cells without loading every sheet, but a far-off cell would fill its memory.
+            merged = [] if sheet in self.notes else _calamine(self._data).get_sheet_by_name(sheet).merged_cell_ranges
+        for (top, left), (bottom, right) in merged or []:
+            if first_row <= top < len(rows) and left < len(rows[top]):
+                text = rows[top][left]
+                end = min(right + 1, len(rows[top])) if re.fullmatch(r"[-$\d.,%]+", text) else left + 1
+                for row in rows[top : bottom + 1]:
+                    row[left:end] = [text] * (end - left)
+        return rows[first_row:]
 
     def readable(self) -> Iterator[tuple[str, Grid]]:
         """Each sheet but those that are too large, which get a note."""
@@ -77,22 +98,20 @@ class Workbook(Mapping[str, Grid]):
                 f"{self.name} cannot be opened as a workbook ({error}). Save it as .xlsx, without a password."
             ) from None
 
-    def _cells(self, sheet: str) -> Iterator[tuple[int, int, Any]]:
-        """The row, column and value of each cell that has one, counted from 1."""
+    def _cells(self, sheet: str) -> Iterator[tuple[int, int, str]]:
+        """The row, column and text of each cell that has any, counted from 1."""
         if self._is_xlsx:
             found = self._book[sheet]
             # The size that a file declares is often wrong.
             found.reset_dimensions()
-            rows, first_column = found.iter_rows(values_only=True), 1
-        else:
-            found = self._book.get_sheet_by_name(sheet)
-            rows, first_column = (found.iter_rows(), found.start[1] + 1) if found.start else ([], 1)
-        for row, values in enumerate(rows, 1):
-            yield from (
-                (row, column, value) for column, value in enumerate(values, first_column) if value not in ("", None)
-            )
+            filled = (cell for row in found.iter_rows() for cell in row if cell.value not in ("", None))
+            yield from ((cell.row, cell.column, _cell_text(cell.value, cell.number_format)) for cell in filled)
+        elif (found := self._book.get_sheet_by_name(sheet)).start:
+            for row, values in enumerate(found.iter_rows(), 1):
+                cells = enumerate(values, found.start[1] + 1)
+                yield from ((row, column, _cell_text(value)) for column, value in cells if value != "")
 
-    def _rectangle(self, sheet: str, cells: list[tuple[int, int, Any]]) -> list[list[Any]]:
+    def _rectangle(self, sheet: str, cells: list[tuple[int, int, str]]) -> Grid:
         rows, columns = (np.array([cell[n] for cell in cells], dtype=np.int64) for n in (0, 1))
         kept = ~self._strays(sheet, rows, columns)
         grid = np.full((rows[kept].max(initial=0), columns[kept].max(initial=0)), "", dtype=object)
@@ -112,7 +131,7 @@ class Workbook(Mapping[str, Grid]):
                 f"{self.name}, sheet {sheet} spans more than the limit of {grids.MAX_ROWS:,} cells, and was not read. "
                 "Delete its stray cells."
             )
-        if places := ", ".join(map(_cell_name, rows[stray], columns[stray])):
+        if places := ", ".join(f"{letters(n - 1)}{row}" for row, n in zip(rows[stray], columns[stray], strict=True)):
             self.notes[sheet] = f"{self.name}, sheet {sheet}: cells far from the table were left out: {places}."
         return stray
 
@@ -129,12 +148,9 @@ def _xlsx(data: bytes) -> Any:
     return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
 
 
-def _cell_name(row: int, column: int) -> str:
-    letters = ""
-    while column:
-        column, place = divmod(column - 1, 26)
-        letters = chr(ord("A") + place) + letters
-    return f"{letters}{row}"
+def letters(column: int) -> str:
+    """A column's name in a workbook, counted from 0."""
+    return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 def _reach(positions: NDArray[np.int64], gap: int) -> int:
@@ -143,7 +159,10 @@ def _reach(positions: NDArray[np.int64], gap: int) -> int:
     return int(held[np.append(np.diff(held) > gap, True).argmax()])
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: Any, number_format: str = "") -> str:
+    # A % in quotes or after a backslash is only printed. Any other also multiplies by 100.
+    if "%" in number_format.replace("_%", "") and type(cell) in (int, float):
+        return f"{cell * (100 if '%' in _LITERALS.sub('', number_format) else 1):.13g}%"
     if isinstance(cell, datetime):
         # Excel keeps times as fractions of a day, which miss the second by a hair.
         return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds").removesuffix("T00:00:00")

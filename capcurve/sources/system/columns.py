@@ -10,20 +10,19 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from capcurve.config import decode_text
 from capcurve.errors import InputError, did_you_mean
 from capcurve.rules.read_options import ReadOptions
-from capcurve.sources.parse.grids import split_line
 from capcurve.sources.parse.layout import open_table
-from capcurve.sources.parse.numbers import numbers, required_numbers
-from capcurve.sources.parse.table import Field, Table, plain
-from capcurve.sources.tables.capacity import megawatts
+from capcurve.sources.parse.measures import megawatts
+from capcurve.sources.parse.names import plain
+from capcurve.sources.parse.numbers import numbers, shares
+from capcurve.sources.parse.qualifiers import refuse_unread
+from capcurve.sources.parse.table import Field, Table
 
 NAME = Field("name", ("unit", "resource", "generator"))
 AREA = Field("area", ("zone", "region"))
 FROM_AREA = Field("from_area", ("from", "from_zone"))
 TO_AREA = Field("to_area", ("to", "to_zone"))
-_NAMING = (NAME, AREA, FROM_AREA, TO_AREA)
 # By the end of a field's name, what its header may say in brackets.
 _UNITS = {"_hours": "h|hrs?|hours?", "_mwh": "mwh", "_kw_month": "(usd)?(per)?kwmo(nth)?((of)?ucap)?"}
 _MTTF = Field("mttf_hours", ("mttf", "mttf_h", "mttf_hr"))
@@ -35,33 +34,13 @@ def _same(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
 
 
-def _in_another_unit(field: Field, header: str, cells: pd.Series) -> bool:
+def _in_another_unit(field: Field, header: str) -> bool:
     if re.search(r"%|percent|pct", header.lower()):
-        return not cells.astype("str").str.contains("%").any()
+        return True
     # A row of units has a dash where there is none to give, and a bare $ adds nothing to a price's name.
     stated = re.search(r"[(\[](.*)", re.sub(r"\([-–]\)" + r"|\(\$\)" * ("_usd_" in header), "", header))
     accepted = next((units for ending, units in _UNITS.items() if field.name.endswith(ending)), ".*")
     return bool(stated and not re.fullmatch(accepted, plain(stated[1])))
-
-
-def _refuse_data_taken_for_units(table: Table) -> None:
-    """A first row without a digit is folded into the header as its units. Under a column of names, it was data."""
-    after_header = len(table.preamble) + 2
-    for header in table.headers if after_header not in table.cells.index else ():
-        unit = re.search(r"\((.*)\)$", header)
-        if unit and plain(unit[1]) not in ("", "text", "name", "id") and any(f.matches(header) for f in _NAMING):
-            raise table.error(after_header, f"the row of '{unit[1]}' has no number. Fill it in, or remove the row.")
-
-
-def _refuse_data_taken_for_footnotes(table: Table, data: bytes) -> None:
-    """Last rows without a number are left out as footnotes, with a note. One as wide as the header was data."""
-    last = table.cells.index[-1] if len(table.cells) else len(table.preamble) + 1
-    lines = decode_text(data, table.name).splitlines()[last:] if table.delimiter and table.notes else []
-    for row, line in enumerate(lines, last + 1):
-        cells = split_line(line, table.delimiter)
-        named = sum(cell[:1].isalpha() for cell in cells)
-        if len(cells) >= len(table.headers) and named > 1 and not re.match(r"(?i)total|source|note", cells[0]):
-            raise table.error(row, f"the row of '{cells[0]}' has no number. Fill it in, or remove the row.")
 
 
 class Columns:
@@ -69,7 +48,6 @@ class Columns:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self._used: list[int] = []
         self._absent: list[str] = []
 
     @classmethod
@@ -82,8 +60,6 @@ class Columns:
             # A system has many files, so no one label or sheet could be named for it.
             message = re.sub(r", or name the column with --label.*", ". See docs/reliability.md.", str(error))
             raise InputError(message.replace("Choose one with --sheet.", "Keep only one.")) from None
-        _refuse_data_taken_for_units(table)
-        _refuse_data_taken_for_footnotes(table, data)
         return cls(table)
 
     def find(self, field: Field) -> int | None:
@@ -91,7 +67,7 @@ class Columns:
         if len(found) > 1:
             names = " and ".join(f"'{self.table.headers[n]}'" for n in found)
             raise InputError(f"{self.table.name}: {names} could each be {field.name}. Rename or remove one.")
-        self._used += found
+        self.table.account.roles |= {self.table.full_header(n): field.name for n in found}
         self._absent += [] if found else [field.name]
         return found[0] if found else None
 
@@ -136,11 +112,10 @@ class Columns:
         if default is not None and self.find(field) is None:
             return self.filled(default).astype(float)
         column = self.require(field)
-        values = required_numbers(self.table, column) if default is None else numbers(self.table, column)
-        header = self.table.headers[column]
-        if field.name.endswith("_mw"):
-            megawatts(self.table, column)
-        elif _in_another_unit(field, header, self.table.cells[column]):
+        header, is_share = self.table.headers[column], field.name in ("forced_outage_rate", "efficiency")
+        values = (shares if is_share else megawatts if field.name.endswith("_mw") else numbers)(self.table, column)
+        self.refuse(values.isna() & (default is None), field, "is not a number. Fill it in.")
+        if not is_share and _in_another_unit(field, header):
             raise InputError(f"{self.table.name}: '{header}' is in another unit. Convert it to that of {field.name}.")
         self.refuse(values < 0, field, "is negative. Correct it.")
         return values if default is None else values.fillna(default)
@@ -168,11 +143,12 @@ class Columns:
 
     def finish(self, columns: dict[str, pd.Series], notes: list[str]) -> pd.DataFrame:
         """The rows, indexed by their numbers in the file. A header that looks misspelt is refused."""
-        others = [self.table.headers[n] for n in self.table.others(self._used)]
+        others = [header for _, header in self.table.unused()]
         for header in others:
             if near := get_close_matches(plain(header), {plain(name): name for name in self._absent}, 1, 0.85):
                 meant = next(name for name in self._absent if plain(name) == near[0])
                 raise InputError(f"{self.table.name}: '{header}' is not a known column. Did you mean '{meant}'?")
+        refuse_unread(self.table, "system_offers" if "offered_mw" in columns else "system", has_options=False)
         if others:
             self.table.note(f"these columns are not used: {', '.join(others)}.")
         notes += self.table.notes

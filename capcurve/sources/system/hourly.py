@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +14,12 @@ import pandas as pd
 from capcurve.errors import InputError
 from capcurve.model.reliability.change import TECHNOLOGIES
 from capcurve.model.reliability.kernel import HOURS_PER_DAY
-from capcurve.sources.parse.numbers import required_numbers
-from capcurve.sources.parse.table import Field, Table, without_unit
+from capcurve.sources.parse.measures import megawatts
+from capcurve.sources.parse.names import without_unit
+from capcurve.sources.parse.numbers import required_numbers, shares
+from capcurve.sources.parse.qualifiers import refuse_unread
+from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.system.columns import Columns
-from capcurve.sources.tables.capacity import megawatts
 
 HOUR = Field("hour", ("hour_of_year",))
 _YEAR = Field("year", ("weather_year", "load_year", "shape_year"))
@@ -31,7 +35,7 @@ class Hourly(NamedTuple):
 
 
 def read_load(columns: Columns, first_day: date, notes: list[str]) -> Hourly:
-    by_year = _by_year(columns)
+    by_year = _by_year(columns, partial(megawatts, hourly=True))
     lengths = [len(rows) for rows in by_year.values()]
     hours = lengths[0]
     if set(lengths) == {_COMMON_YEAR_HOURS, _LEAP_YEAR_HOURS}:
@@ -43,7 +47,7 @@ def read_load(columns: Columns, first_day: date, notes: list[str]) -> Hourly:
 def read_shapes(columns: Columns, hours: int, first_day: date, notes: list[str]) -> Hourly:
     """`hours` are those of a year of load."""
     table = columns.table
-    by_year = {year: rows.rename(columns=str.lower) for year, rows in _by_year(columns).items()}
+    by_year = {year: rows.rename(columns=str.lower) for year, rows in _by_year(columns, shares).items()}
     for shape, values in pd.concat(by_year.values()).items():
         if shape in TECHNOLOGIES:
             raise InputError(f"{table.name}: '{shape}' is the name of a technology. Give the shape another.")
@@ -52,7 +56,7 @@ def read_shapes(columns: Columns, hours: int, first_day: date, notes: list[str])
     return _joined(table, by_year, hours, "the load", first_day, notes)
 
 
-def _by_year(columns: Columns) -> dict[int | None, pd.DataFrame]:
+def _by_year(columns: Columns, read: Callable[[Table, int], pd.Series]) -> dict[int | None, pd.DataFrame]:
     """A column for each area or shape. Hours count on from 0 or 1: through the table, each year or each day."""
     table, hour, year = columns.table, columns.require(HOUR), columns.find(_YEAR)
     hours = required_numbers(table, hour)
@@ -78,8 +82,9 @@ def _by_year(columns: Columns) -> dict[int | None, pd.DataFrame]:
         name = re.sub(r"(?i)([_ ]load)?[_ ]mw$", "", without_unit(table.headers[column]))
         if name.casefold() in map(str.casefold, found):
             raise InputError(f"{table.name} has two columns for '{name}'. Remove one.")
-        required_numbers(table, column)
-        found[name] = megawatts(table, column)
+        found[name] = read(table, column)
+        table.refuse(~(found[name] >= 0), column, "is not a number from 0 up. Correct it.")
+    refuse_unread(table, "system", has_options=False)
     if not found:
         raise InputError(f"{table.name} has no column beside the hour. Add one.")
     return {int(label) or None: rows for label, rows in pd.DataFrame(found).groupby(years)}

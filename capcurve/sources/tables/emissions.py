@@ -6,8 +6,9 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.sources.parse import dates
-from capcurve.sources.parse.headers import heading, only, spaced, take
+from capcurve.sources.parse.headers import heading
 from capcurve.sources.parse.measures import measure
+from capcurve.sources.parse.names import name_in, take
 from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.parse.units import PER_SHORT_TON
 from capcurve.sources.reading import Reading, finish
@@ -23,15 +24,11 @@ class _PriceField(Field):
         return says.quantity == "price" and not take({**_POLLUTANTS, "": "clearing|allowance"}, says.name)[1]
 
 
-def _pollutant_in(text: str) -> str:
-    return only(take(_POLLUTANTS, spaced(text))[0])
-
-
 def read_emissions(table: Table) -> Reading:
     date, price = table.require(DATE), table.require(_PriceField("price", ("co2", "nox", "so2", "rggi")))
     if (column := table.find(_POLLUTANT)) is not None:
-        pollutants = table.mapped(column, lambda cell: _pollutant_in(cell) or None, "is not co2, nox or so2.")
-    elif named := _pollutant_in(table.full_header(price)) or table.option("pollutant"):
+        pollutants = table.mapped(column, lambda cell: name_in(_POLLUTANTS, cell) or None, "is not co2, nox or so2.")
+    elif named := name_in(_POLLUTANTS, table.full_header(price)) or table.option("pollutant"):
         pollutants = pd.Series(named, table.cells.index)
     else:
         raise InputError(

@@ -9,40 +9,31 @@ import numpy as np
 import pandas as pd
 
 from capcurve.errors import InputError
-from capcurve.model.calendar import SEASONS, nerc_holidays
+from capcurve.model.calendar import nerc_holidays
 from capcurve.model.forecast.resources import STATUSES
 from capcurve.model.places import find_locality, find_zone
-from capcurve.sources.parse import dates, titles
-from capcurve.sources.parse.headers import heading, only, spaced, take
-from capcurve.sources.parse.measures import converted, require_icap, stated_unit, units_by_row
+from capcurve.sources.parse import dates
+from capcurve.sources.parse.measures import measure, megawatts, stated_unit, units_of
+from capcurve.sources.parse.names import in_brackets, known_name, plain, without_unit
 from capcurve.sources.parse.numbers import numbers
-from capcurve.sources.parse.table import Field, Table, plain, without_unit
+from capcurve.sources.parse.qualifiers import require_basis, said, split_qualifiers
+from capcurve.sources.parse.table import Field, Named, Table
 from capcurve.sources.parse.units import PER_KW_YEAR, PER_MMBTU
 from capcurve.sources.reading import Reading, finish, refuse_repeats
-from capcurve.sources.tables.capacity import megawatts, ratings, resource_names, zones
+from capcurve.sources.tables.capacity import ratings, resource_names
 from capcurve.sources.tables.fuel import HUB
+from capcurve.sources.tables.keys import YEAR, zones
 
 HENRY_HUB = "Henry Hub"
 DELIVERY_MONTH = Field("delivery_month", ("contract_month", "month", "contract"))
 TRADE_DATE = Field("trade_date", ("date", "settlement_date", "known_on"))
-YEAR = Field("year", ("capability_year",))
-SUMMER_MW = Field("summer_mw", ("summer",))
 _FUTURES_PRICE = Field("price_usd_per_mmbtu", ("price", "settle", "settlement", "settlement_price"))
 _KNOWN_ON = Field("known_on", ("published_on", "as_of"))
 _AREA = Field("area", ("zone", "locality"))
 _PEAK = Field("peak_mw", ("peak", "peak_load_mw"))
-_CLIMATE_ACT = Field(
-    "climate_act",
-    tuple(
-        words.format(act)
-        for act in ("climate_act", "clcpa", "excluded_facility")
-        for words in ("{}", "{}_yes_no", "{}_y_n", "{}_flag", "{}_resource", "{}_exempt", "serves_{}", "is_{}")
-    ),
-)
 _MARKS = dict.fromkeys(("yes", "y", "true", "t", "x", "1"), True) | dict.fromkeys(("no", "n", "false", "f", "0"), False)
 # NYMEX's gas contract stops trading this many business days before its month.
 _EXPIRY_BUSINESS_DAYS = 3
-_STATUS_NAMES = {**{status: status for status in STATUSES}, "mothball": "mothballed", "examinedfacility": "examined"}
 
 
 def _known_on(table: Table, wanted: Field) -> pd.Series | pd.Timestamp:
@@ -73,14 +64,10 @@ def read_futures(table: Table) -> Reading:
         raise InputError(f"{table.name} does not name its hub. Add a column 'hub', or give --hub.")
 
     def priced(column: int, months: pd.Series) -> pd.DataFrame:
-        by_row = units_by_row(table, column, PER_MMBTU)
-        units = stated_unit(table, column, PER_MMBTU) if by_row is None else by_row
-        if any(
-            unit and unit.quantity in ("gallon", "barrel")
-            for unit in (by_row.unique() if by_row is not None else [units])
-        ):
-            raise InputError(f"{table.name}: '{table.headers[column]}' is in another unit. Convert it to $/MMBtu.")
-        return rows.assign(delivery_month=months, price_usd_per_mmbtu=converted(table, column, units, PER_MMBTU))
+        units = units_of(table, table.full_header(column), PER_MMBTU)
+        if any(unit.quantity in ("gallon", "barrel") for unit in units.unique()):
+            raise InputError(f"{table.name}: '{table.headers[column]}' is priced like oil. Give gas, in $/MMBtu.")
+        return rows.assign(delivery_month=months, price_usd_per_mmbtu=measure(table, column, PER_MMBTU, units))
 
     if in_line:
         table.remark(f"contract 1 is NYMEX's next contract to expire, at {', '.join(rows['hub'].unique())}")
@@ -114,16 +101,14 @@ def _first_year(cell: str) -> int | None:
     return int(match[1]) if match and (not match[2] or int(match[2]) == (int(match[1]) + 1) % 100) else None
 
 
-def _seasons(table: Table, year: int) -> object:
-    """From the title or the headers, or else from how the years are written."""
-    words: dict[str, str] = {season: season for season in SEASONS}
-    if named := only(take(words, spaced(" ".join(map(table.full_header, table.others([])))))[0]) or titles.says(
-        table, words
-    ):
-        table.remark(f"{named} peaks")
-        return named
-    table.note("a year like 2025 was read as a summer, and one like 2025-26 as a winter, as in the Gold Book.")
-    return np.where(table.cells[year].astype("str").str.contains(r"[-/–]"), "winter", "summer")
+def _peaks(table: Table, year: int, column: int) -> dict[str, pd.Series]:
+    """The season is from a column, the header or a title, or else from how the years are written."""
+    seasons = said(table, "season", table.full_header(column), table.full_header(year))
+    if (seasons == "").any():
+        table.note("a year like 2025 was read as a summer, and one like 2025-26 as a winter, as in the Gold Book.")
+        by_year = np.where(table.cells[year].astype("str").str.contains(r"[-/–]"), "winter", "summer")
+        seasons = seasons.mask(seasons == "", by_year)
+    return {"season": seasons, "peak_mw": megawatts(table, column)}
 
 
 def read_peaks(table: Table) -> Reading:
@@ -134,21 +119,16 @@ def read_peaks(table: Table) -> Reading:
     year = table.require(YEAR)
     first_years = table.mapped(year, _first_year, "is not a year. Write it like 2025, or 2025-26 for a winter.")
     rows = pd.DataFrame({"year": first_years.astype("int64"), "known_on": _known_on(table, _KNOWN_ON)})
-    if (season := table.find(Field("season"))) is not None:
-        seasons: dict[str, str] = {name: name for name in SEASONS}
-        rows["season"] = table.mapped(season, lambda cell: seasons.get(plain(cell)), "is not summer or winter.")
-    else:
-        rows["season"] = _seasons(table, year)
     if (area := table.find(_AREA)) is None:
         columns = [(name, n) for n, header in enumerate(table.headers) if (name := _area(without_unit(header)))]
         for _, n in columns:
-            table.use(n, "peak_mw by area", take({"": "summer|winter|peak"}, heading(table.headers[n]).unknown)[1])
+            table.use(n, "peak_mw by area", split_qualifiers(in_brackets(table.headers[n]))[1].removesuffix("peak"))
         if columns:
-            pieces = [rows.assign(area=name, peak_mw=megawatts(table, n)) for name, n in columns]
+            pieces = [rows.assign(area=name, **_peaks(table, year, n)) for name, n in columns]
             return finish(table, "peak_load_forecasts", pd.concat(pieces))
         area = table.require(_AREA)
     rows["area"] = table.mapped(area, _area, "is not a zone or a locality. Use A to K, G-J or NYCA.")
-    rows["peak_mw"] = megawatts(table, table.require(_PEAK))
+    rows = rows.assign(**_peaks(table, year, table.require(_PEAK)))
     if (basis := table.find(Field("basis"))) is not None:
         # A zone's own peak is what its load and its requirement go by.
         rows["own"] = table.cells[basis].map(plain).str.startswith("noncoincident")
@@ -163,8 +143,8 @@ def read_resources(table: Table) -> Reading:
     rows = pd.DataFrame(
         {
             "resource": resource_names(table),
-            "zone": zones(table, table.require(Field("zone", ("load_zone",)))),
-            "status": table.mapped(status, lambda cell: _STATUS_NAMES.get(plain(cell)), problem),
+            "zone": zones(table),
+            "status": table.mapped(status, lambda cell: known_name(cell, STATUSES, "status"), problem),
             "known_on": _known_on(table, _KNOWN_ON),
             **ratings(table),
         }
@@ -181,10 +161,10 @@ def read_resources(table: Table) -> Reading:
     cost = table.find(Field("net_cone_usd_per_kw_year", ("net_cone",)))
     rows["net_cone_usd_per_kw_year"], rows["net_cone_year"] = np.nan if cost is None else numbers(table, cost), np.nan
     if cost is not None and rows["net_cone_usd_per_kw_year"].notna().any():
-        unit = stated_unit(table, cost, PER_KW_YEAR)
+        unit = stated_unit(table, table.full_header(cost), PER_KW_YEAR)
         if (unit and unit.divisor(PER_KW_YEAR) != 1) or re.search(r"month|\bmo\b", table.headers[cost].lower()):
             raise InputError(f"{table.name}: '{table.headers[cost]}' is in another unit. Convert it to $/kW-year.")
-        require_icap(table, [cost])
+        require_basis(table, cost, "icap")
         column = table.require(Field("net_cone_year"))
         problem = "is not the year of the net CONE's dollars. Write it like 2017/18."
         rows["net_cone_year"] = _filled(table, cost).mapped(column, _first_year, problem)
@@ -196,7 +176,7 @@ def read_resources(table: Table) -> Reading:
 def _climate_act_marks(table: Table) -> pd.Series:
     """True, false, or None where the list does not say."""
     marks = pd.Series(None, table.cells.index, dtype=object)
-    if (column := table.find(_CLIMATE_ACT)) is not None:
+    if (column := table.find(Named("climate_act"))) is not None:
         problem = "does not say whether it serves the climate act. Write yes or no, or leave it blank."
         given = _filled(table, column).mapped(column, lambda cell: _MARKS.get(cell.lower().removesuffix(".0")), problem)
         marks[given.index] = given

@@ -10,9 +10,11 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.sources.parse import titles
-from capcurve.sources.parse.headers import heading, only, spaced, take
-from capcurve.sources.parse.measures import converted, stated_unit, units_by_row
-from capcurve.sources.parse.table import Field, Table, plain, without_unit
+from capcurve.sources.parse.headers import heading
+from capcurve.sources.parse.measures import measure, units_of
+from capcurve.sources.parse.names import NAMES, name_in, only, plain, spaced, take, without_unit
+from capcurve.sources.parse.qualifiers import column_of
+from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.parse.units import PER_MMBTU, Unit
 from capcurve.sources.reading import Reading, finish
 from capcurve.sources.tables.fuel_days import date_columns, fuel_days
@@ -26,17 +28,8 @@ UNITS = {
 HUB = Field("hub", ("price_hub",))
 _FUEL = Field("fuel", ("fuel_type", "product_name"))
 _SERIES = Field("series", ("series_id",))
-_FUEL_WORDS = {
-    "another fuel": r"crude(?: oil)?|wti|brent|gasoline|propane|coal|jet fuel|kerosene|fo6"
-    r"|(?:no 6|residual)(?: fuel)? oil",
-    "gas": r"nat(?:ural)? ?gas|gas|ng",
-    "oil": r"(?:fuel ?)?oil|ulsd|(?:no 2 )?diesel(?: fuel)?|distillate|fo2",
-}
-_PRICE_WORDS = r"value|wtd|weighted|avg|average|spot|daily|weekly|monthly|index|midpoint|px last"
-_NOT_HUBS = (
-    r"open|high|low|close|volume|bid|ask|offer|change|chg|last|settle(?:ment)?|min|max|mean|basis|trades|deals|px"
-)
-_CALENDAR = r"year|month|day|weekday|quarter|id|row|index|unnamed\d*|notes?|comments?|source|datedby|units?"
+_FUEL_WORDS = NAMES["fuel"]
+_PRICE_WORDS, _NOT_HUBS, _NOT_PRICES = (NAMES["words"][name] for name in ("fuel_price", "not_hubs", "not_prices"))
 # The agencies' daily spot series. Each is dated by the day of trading.
 _KNOWN_SERIES = {
     **dict.fromkeys(("RNGWHHD", "DHHNGSP"), ("gas", UNITS["usd_per_mmbtu"])),
@@ -70,11 +63,8 @@ def read_fuel(table: Table) -> Reading:
     table.agree("fuel", rows["fuel"].unique(), "the file")
     rows = rows.iloc[np.repeat(np.arange(len(rows)), rows["days"])]
     later = rows.groupby([rows.index, "fuel", "hub"]).cumcount().to_numpy()
-    return finish(
-        table,
-        "fuel_prices",
-        rows.drop(columns="days").assign(price_date=rows["price_date"] + pd.to_timedelta(later, unit="D").to_numpy()),
-    )
+    days = rows["price_date"] + pd.to_timedelta(later, unit="D").to_numpy()
+    return finish(table, "fuel_prices", rows.drop(columns="days").assign(price_date=days))
 
 
 def _keep_hub(table: Table) -> int | None:
@@ -101,7 +91,7 @@ def _keep_spot_series(table: Table) -> str:
 
 
 def _fuel_in(text: str) -> str:
-    return only(take(_FUEL_WORDS, spaced(text))[0])
+    return name_in(_FUEL_WORDS, text)
 
 
 def _name_in(header: str) -> str:
@@ -118,16 +108,13 @@ def _code_of(table: Table, column: int) -> str:
 
 def _price_columns(table: Table, hub_column: int | None, code: str) -> list[_Series]:
     """The one that is labelled or named as the price; the only one; or else one for each hub."""
-    others = table.others([hub_column, table.find(_FUEL), table.find(_SERIES), *date_columns(table)])
-    named = [
-        n
-        for n in others
-        if not _name_in(table.headers[n])
-        and (heading(table.headers[n]).quantity or plain(without_unit(table.headers[n])) == "value")
-    ]
-    others = [n for n in others if not re.fullmatch(_CALENDAR, plain(table.headers[n]))] or [
-        n for n in others if plain(table.headers[n]) == "index"
-    ]
+    others = table.others(
+        [hub_column, table.find(_FUEL), table.find(_SERIES), column_of(table, "unit"), *date_columns(table)]
+    )
+    nameless = {n: table.headers[n] for n in others if not _name_in(table.headers[n])}
+    named = [n for n, header in nameless.items() if heading(header).quantity or Field("value").matches(header)]
+    indexes = [n for n in others if plain(table.headers[n]) == "index"]
+    others = [n for n in others if not re.fullmatch(_NOT_PRICES, plain(table.headers[n]))] or indexes
     by_fuel = len({_fuel_in(table.headers[n]) for n in named} - {""}) == len(named) > 1
     found = table.labelled("price") or ([] if by_fuel else named) or (others if len(others) == 1 else [])
     if (column := table.only(found, "price")) is not None:
@@ -140,18 +127,11 @@ def _price_columns(table: Table, hub_column: int | None, code: str) -> list[_Ser
 
     others = [n for n in others if table.cells[n].astype("str").str.fullmatch(r"[-+$(\s]*[\d.,]+\)?").any()]
     others = [n for n in others if plain(table.headers[n]) not in ("average", "avg", "total")]
-    if (
-        hub_column is not None
-        or not others
-        or any(take({"": _NOT_HUBS}, spaced(table.full_header(n)))[0] for n in others)
-    ):
+    are_quotes = any(take({"": _NOT_HUBS}, spaced(table.full_header(n)))[0] for n in others)
+    if hub_column is not None or not others or are_quotes:
         raise table.lacks("price")
-    hubs = {
-        n: table.above.get(n, "")
-        if n in named and not by_fuel
-        else without_unit(table.headers[n]) * bool(_name_in(table.headers[n]))
-        for n in others
-    }
+    hubs = {n: "" if n in nameless else without_unit(table.headers[n]) for n in others}
+    hubs |= {n: table.above.get(n, "") for n in named if n in hubs and not by_fuel}
     if wanted := table.option("hub"):
         picked = [n for n, hub in hubs.items() if plain(hub) == plain(wanted)]
         picked = picked or [n for n, hub in hubs.items() if plain(wanted) in plain(hub)]
@@ -185,24 +165,17 @@ def _fuel(table: Table, series: _Series) -> pd.Series | str:
 
 def _prices(table: Table, series: _Series, fuels: pd.Series) -> pd.Series:
     column, header = series.column, table.full_header(series.column)
-    units: pd.Series | Unit | None = units_by_row(table, column, PER_MMBTU)
-    if units is None:
-        units = stated_unit(table, column, PER_MMBTU) or (_KNOWN_SERIES[series.code][1] if series.code else None)
-    given = UNITS.get(table.options.unit or "")
-    if units is None:
-        if not table.option("unit"):
+    units = units_of(table, header, PER_MMBTU)
+    if (units == Unit()).all():
+        unit = _KNOWN_SERIES[series.code][1] if series.code else UNITS.get(table.option("unit"))
+        if unit is None:
             raise InputError(f"{table.name}: '{header}' has no unit. Give --unit with one of: {', '.join(UNITS)}.")
-        units = given
-    by_row = units if isinstance(units, pd.Series) else pd.Series(units, table.cells.index)
+        units = pd.Series(unit, table.cells.index)
     names = {unit.divisor(PER_MMBTU): name for name, unit in UNITS.items()}
-    table.agree(
-        "unit",
-        [names.get(unit.divisor(PER_MMBTU), str(unit)) for unit in by_row.unique()],
-        f"the header '{header}'" if by_row is not units else "its column of units",
-    )
-    by_volume = by_row.map(lambda unit: unit.quantity in ("gallon", "barrel")).astype(bool)
+    table.agree("unit", [names.get(unit.divisor(PER_MMBTU), str(unit)) for unit in units.unique()], "the file")
+    by_volume = units.isin([unit for unit in units.unique() if unit.quantity in ("gallon", "barrel")])
     table.refuse((fuels == "gas") & by_volume, column, "is gas priced by volume. Give gas in $/MMBtu.")
-    return converted(table, column, by_row, PER_MMBTU)
+    return measure(table, column, PER_MMBTU, units)
 
 
 def _refuse_two_units(table: Table, column: int, rows: pd.DataFrame) -> None:

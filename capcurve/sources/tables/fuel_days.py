@@ -7,19 +7,16 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.sources.parse import dates, titles
-from capcurve.sources.parse.headers import END, only, spaced, take, time_heading
+from capcurve.sources.parse.headers import END, time_heading
 from capcurve.sources.parse.layout import TimeField
-from capcurve.sources.parse.table import Field, Table, plain
+from capcurve.sources.parse.names import NAMES, name_in, plain
+from capcurve.sources.parse.table import Field, Table
 
 _LABELS = {"date": "", "flow_date": "flow_day", "trade_date": "trade_day"}
 _LAST_LABELS = ("flow_end_date", "delivery_end_date")
 ANCHORS = (TimeField("date", tuple(_LABELS)),)
 _DATED_BY = Field("dated_by")
-_TITLED_DATES = {
-    "flow_day": r"(?:flow|delivery) (?:dates?|days?)|gas days?",
-    "trade_day": r"trad(?:e|ing) (?:dates?|days?)",
-}
-_PERIODS = {"day": r"daily", "week": r"weekly", "month": r"monthly", "year": r"annual|yearly"}
+_COARSE_STEPS_DAYS = (7, 28, 29, 29.5, 30, 30.5, 31, 365, 365.5, 366)
 _LONGEST_DELIVERY_DAYS = 31
 _FEWEST_DAYS_FOR_A_WEEKEND = 10
 
@@ -62,19 +59,10 @@ def _choose_dates(table: Table) -> tuple[int, str, int | None]:
     firsts = [n for n in held if n not in ends and n not in given_last]
     conventions = {n: _LABELS.get(labelled.get(n, "")) or says[n].dated_by for n in firsts}
     wanted = table.options.dated_by
-
-    def rank(n: int) -> tuple[bool, ...]:
-        is_interval, is_coarse = "interval" in says[n].nouns, bool(says[n].nouns & {"week", "month"})
-        return (
-            n in labelled,
-            conventions[n] == (wanted or "flow_day"),
-            not is_coarse,
-            bool(conventions[n]) != bool(wanted),
-            not is_interval,
-        )
-
-    best = max(map(rank, firsts), default=None)
-    if (first := table.only([n for n in firsts if rank(n) == best], "date")) is None:
+    # The labelled column; or else the one of the convention that is wanted; or else a plain date.
+    finest = [n for n in firsts if not says[n].nouns & {"week", "month", "interval"}]
+    fitting = [n for n in firsts if conventions[n] == (wanted or "flow_day")]
+    if (first := table.only([n for n in firsts if n in labelled] or fitting or finest or firsts, "date")) is None:
         raise table.lacks("date")
     header, convention = table.headers[first], conventions[first]
     if says[first].dated_by not in ("", convention):
@@ -95,22 +83,19 @@ def _is_by_month(table: Table, column: int) -> bool:
 def _covers(table: Table, column: int, prices: list[int], day: pd.Series, hub: int | None) -> str:
     """A day, a week or a month: by the option, the headers, or the dates' own steps."""
     header, says = table.headers[column], time_heading(table.headers[column])
-    series = [
-        table.cells[n] for n in (hub, *(n for n, h in enumerate(table.headers) if plain(h) == "fuel")) if n is not None
-    ]
+    series = [table.cells[n] for n, name in enumerate(table.headers) if n == hub or plain(name) == "fuel"]
     steps = [np.diff(np.unique(own)) / np.timedelta64(1, "D") for _, own in day.groupby(series or np.zeros(len(day)))]
-    coarse = [
-        each
-        for each in steps
-        if len(each) > 1 and each.min() >= 5 and np.median(each) in (7, 28, 29, 29.5, 30, 30.5, 31, 365, 365.5, 366)
-    ]
+    coarse = any(len(each) > 1 and each.min() >= 5 and np.median(each) in _COARSE_STEPS_DAYS for each in steps)
     is_daily = any(len(each) and each.min() < 5 for each in steps)
-    named = only(take(_PERIODS, spaced(" ".join(table.full_header(n) for n in prices)))[0]) or titles.says(
-        table, _PERIODS
-    )
+    named = name_in(NAMES["frequency"], " ".join(map(table.full_header, prices))) or titles.says(table, "frequency")
     stated = ""
     if _is_by_month(table, column) or ("month" in says.nouns and not is_daily):
         stated = "month"
+        if finer := [h for _, h in table.unused() if time_heading(h).is_time and "week" in time_heading(h).nouns]:
+            raise InputError(
+                f"{table.name}: '{finer[0]}' numbers weeks, which do not say their days. Give each row a date under "
+                "'week_starting' or 'week_ending'."
+            )
     elif "week" in says.nouns and says.edge:
         stated = "week_ending" if says.edge == END else "week_starting"
     table.agree("covers", filter(None, [stated]), f"'{header}'")
@@ -138,7 +123,7 @@ def _dated_by(table: Table, convention: str, day: pd.Series, is_own_format: bool
         by_row = table.mapped(column, lambda c: time_heading(c).dated_by or None, "is not flow_day or trade_day.")
         table.agree("dated_by", by_row.unique(), "its column")
         return by_row
-    if not convention and (convention := titles.says(table, _TITLED_DATES)):
+    if not convention and (convention := titles.says(table, "dated_by")):
         table.agree("dated_by", [convention], "its title")
     convention = convention or table.option("dated_by")
     if is_agencys and convention == "flow_day":
@@ -148,12 +133,8 @@ def _dated_by(table: Table, convention: str, day: pd.Series, is_own_format: bool
             f"{table.name} does not say whether a date is the day of trading or of burning. Give --dated-by "
             "trade_day (as in EIA's and FRED's series) or --dated-by flow_day."
         )
-    if (
-        not convention
-        and not is_agencys
-        and day.nunique() >= _FEWEST_DAYS_FOR_A_WEEKEND
-        and (day.dt.day_of_week < 5).all()
-    ):
+    lacks_weekends = day.nunique() >= _FEWEST_DAYS_FOR_A_WEEKEND and (day.dt.day_of_week < 5).all()
+    if not convention and not is_agencys and lacks_weekends:
         table.note(
             "its dates were read as flow days, but none is at a weekend. If they are trade days, "
             "give --dated-by trade_day."

@@ -10,6 +10,7 @@ from datetime import date
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from capcurve.config import decode_text
@@ -18,12 +19,14 @@ from capcurve.model.escalation import has_frequency
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse import dates, grids
 from capcurve.sources.parse.layout import join_date_parts, open_table
-from capcurve.sources.parse.measures import UNIT_COLUMN
+from capcurve.sources.parse.names import plain, without_unit
 from capcurve.sources.parse.numbers import numbers
-from capcurve.sources.parse.table import Field, Table, plain, without_unit
+from capcurve.sources.parse.table import Field, Named, Table
 from capcurve.sources.reading import Reading, finish
 
-_DATE = Field("date", ("period_start", "observation_date", "month", "quarter", "period"))
+_DATE = Field(
+    "date", ("period_start", "quarter_end", "quarter_ending", "observation_date", "month", "quarter", "period")
+)
 _YEAR = Field("year")
 _LINE = Field("line")
 _SERIES = Field("series", ("series_id", "series_code"))
@@ -131,7 +134,7 @@ def _long(table: Table) -> Reading:
     if series is not None:
         names = table.mapped(series, lambda cell: cell or None, "is blank. Name the series, or give --series.")
         units = [
-            table.cells[n].astype("str").unique() for n in table.others([]) if UNIT_COLUMN.matches(table.headers[n])
+            table.cells[n].astype("str").unique() for n in table.others([]) if Named("unit").matches(table.headers[n])
         ]
         _refuse_changes(table, "a column", [table.headers[table.require(_VALUE)], *names.unique(), *chain(*units)])
         given = (table.options.series or "").upper()
@@ -146,7 +149,11 @@ def _long(table: Table) -> Reading:
         _refuse_changes(table, "a header", map(table.full_header, columns))
         named = [(table.option("series") or without_unit(table.headers[n]), n) for n in columns]
         rows = pd.concat([rows.assign(series=name, index_value=numbers(table, n)) for name, n in named])
-    return finish(table, "cost_indices", rows.assign(series=rows["series"].str.upper().replace(_SERIES_NAMES)))
+    rows["series"] = rows["series"].str.upper().replace(_SERIES_NAMES)
+    # A quarter may be dated by any of its days.
+    is_quarter = rows["series"].str.startswith(GDP_DEFLATOR) | ("quarter" in plain(table.headers[dated]))
+    quarters = rows["period_start"].dt.to_period("Q").dt.start_time.dt.as_unit("us")
+    return finish(table, "cost_indices", rows.assign(period_start=np.where(is_quarter, quarters, rows["period_start"])))
 
 
 def _bls_periods(series: Iterable[str], years: Iterable[str], periods: Iterable[str]) -> list[str]:
@@ -216,7 +223,7 @@ def _bls_table(table: Table) -> Table:
     year, period, series = table.require(_YEAR), table.find(Field("period")), table.find(_SERIES)
     cells = table.cells.astype("str")
     titled = next((row[1] for row in table.preamble if len(row) > 1 and plain(row[0]) == "seriesid"), "")
-    names = (table.options.series or titled) if series is None else cells[series]
+    names = (table.option("series") or titled) if series is None else cells[series]
     months = {n: number for n, header in enumerate(table.headers) if (number := dates.month_number(header))}
     for column in months:
         table.use(column, "values by month")
@@ -252,7 +259,7 @@ def _survey(table: Table) -> Table:
         )
     years, quarters = (table.mapped(n, lambda cell: re.sub(r"^[Qq]|[.,]0+$", "", cell), "") for n in (year, quarter))
     table.use(others[0], "values")
-    name = table.options.series or without_unit(table.headers[others[0]])
+    name = table.option("series") or without_unit(table.headers[others[0]])
     return _reshaped(table, name, years + "Q" + quarters, table.cells[others[0]])
 
 
@@ -269,5 +276,7 @@ def _bea_table(table: Table) -> Table:
         raise InputError(
             f"{table.name} is not BEA's quarterly table 1.1.9 of implicit price deflators. Export that one."
         )
+    for column in periods:
+        table.use(column, "values by quarter")
     rows = [[GDP_DEFLATOR, period, first.iloc[0][column]] for column, period in periods.items()]
-    return _as_table(table.name, rows, table.options)
+    return replace(_as_table(table.name, rows, table.options), account=table.account, notes=table.notes)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from capcurve.model.ucap import resource_class
+from capcurve.sources.parse.numbers import shares
+from capcurve.sources.parse.qualifiers import refuse_unread
 from capcurve.sources.parse.table import Field, Table
 from capcurve.sources.tables.capacity import event_rows
-from capcurve.sources.tables.market_facts import shares
 
 
 def read_market_events(table: Table) -> pd.DataFrame:
@@ -22,4 +23,5 @@ def read_market_events(table: Table) -> pd.DataFrame:
         rows["resource_class"] = names.map(resource_class)
         unknown = (names != "") & rows["resource_class"].isna()
         table.refuse(unknown, kind, "is not a class. Storage needs one duration, as in storage_4h.")
+    refuse_unread(table, "resource_events")
     return rows

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import PurePath
 
 import numpy as np
@@ -12,15 +13,15 @@ from capcurve.errors import InputError
 from capcurve.model.intervals import SECONDS_PER_HOUR, hourly_means
 from capcurve.model.places import is_proxy_bus, parse_zone
 from capcurve.sources.parse import hours, timing, titles
-from capcurve.sources.parse.headers import ADVISORY, END, START, Heading, heading, zone_in
-from capcurve.sources.parse.measures import measure
-from capcurve.sources.parse.table import Field, Table, plain
-from capcurve.sources.reading import ANY_MARKET, PRODUCTS, Reading, distinct, finish, require_apart
+from capcurve.sources.parse.headers import ADVISORY, END, START, Heading, heading, time_heading, zone_in
+from capcurve.sources.parse.measures import measure, units_of
+from capcurve.sources.parse.names import NAMES, only, plain
+from capcurve.sources.parse.qualifiers import by_row, column_of
+from capcurve.sources.parse.table import Field, Named, Table
+from capcurve.sources.reading import ANY_MARKET, Reading, distinct, finish, require_apart
 from capcurve.sources.tables.zonal_columns import KINDS, LOAD, RESERVES, Kind, value_columns
 
-ZONE = Field("zone", ("name", "load_zone", "zone_name", "location", "location_name"))
-MARKET = Field("market", ("market_type",))
-_PRODUCT = Field("product")
+_ZONE = Named("zone", ("priced_zone",))
 _COMPONENT = Field("component", ("price_component", "lmp_type", "lbmp_type", "price_type", "type", "variable", "item"))
 _VALUE = "value"
 
@@ -49,13 +50,6 @@ def _long_rows(table: Table, kind: Kind, maker_stamps: str) -> pd.DataFrame:
     if table.cells.empty:
         raise InputError(f"{table.name} has no rows with a value. Check that it is the right file.")
     columns = value_columns(table, kind, has_zone_column="zone" in labels)
-    if (
-        kind != LOAD
-        and any(says.market for says in columns.values())
-        and table.options.market not in (None, ANY_MARKET)
-    ):
-        wanted = {n: says for n, says in columns.items() if _settled(says.market) in ("", table.options.market)}
-        columns = wanted or columns
     values = {n: measure(table, n, kind.unit) for n in columns}
     zero = pd.Series(0, index=labels.index)
     series = labels.groupby(list(labels)).ngroup() if labels.shape[1] else zero
@@ -63,17 +57,38 @@ def _long_rows(table: Table, kind: Kind, maker_stamps: str) -> pd.DataFrame:
     is_nyisos = any("mwhr" in plain(table.headers[n]) for n in columns) and "timestamp" in map(plain, table.headers)
     maker_stamps = maker_stamps or (START if kind == LOAD else END if is_nyisos else "")
     times = timing.intervals(table, timing.Rows(series, labels.get("run", zero), blank, maker_stamps))
+    for n in columns if kind == LOAD and (times["interval_seconds"] < SECONDS_PER_HOUR).any() else ():
+        if any(unit.quantity.endswith("Wh") for unit in units_of(table, table.full_header(n), kind.unit).unique()):
+            raise InputError(
+                f"{table.name}: '{table.full_header(n)}' is energy for part of an hour, which is not power. Give "
+                "the mean MW of each interval (twice the MWh of half an hour), or the MWh of whole hours."
+            )
     rows = labels.drop(columns="run", errors="ignore").assign(**{name: times[name].array for name in times})
 
     pieces = []
     for n, says in columns.items():
         table.use(n, says.product or kind.label + " by zone" * bool(says.zone), says.unknown)
         pieces.append(rows.assign(**_column_labels(table, kind, n, says, labels), **{_VALUE: values[n].array}))
+    if 0 < len({says.product for says in columns.values()} - {""}) < len(NAMES["product"]):
+        _refuse_unknown_products(table)
     rows = pd.concat(pieces) if len(pieces) > 1 else pieces[0]
     for name, given in (("zone", table.options.zone and parse_zone(table.options.zone)), ("product", None)):
         if name in rows and table.is_stated(name):
             table.agree(name, rows[name].unique(), "the file", given)
     return rows[rows["interval_start_utc"].notna().to_numpy()] if times["interval_start_utc"].hasnans else rows
+
+
+def _refuse_unknown_products(table: Table) -> None:
+    """Where products run across and some are missing, another column of numbers may well be one."""
+    for n, header in table.unused():
+        says = heading(header)
+        is_other = not says.name or says.component or says.quantity in ("lbmp", "load") or time_heading(header).is_time
+        is_priced = table.cells[n].astype("str").str.fullmatch(r"[-$(\d.,) ]+").any()
+        if is_priced and not is_other and not re.search(r"id$|index|row|unnamed|movement", plain(header)):
+            raise InputError(
+                f"{table.name}: '{header}' is not a product that is known. If it is one of "
+                f'{", ".join(NAMES["product"])}, give --label PRODUCT="{header}". If not, --label unused="{header}".'
+            )
 
 
 def _keep_whole_prices(table: Table) -> None:
@@ -91,21 +106,17 @@ def _keep_whole_prices(table: Table) -> None:
 def _row_labels(table: Table, kind: Kind) -> pd.DataFrame:
     """What the columns for zone, market and product say of each row. `run` is the market as it is written."""
     labels = {}
-    if (column := table.find(ZONE)) is not None:
+    if (column := table.find(_ZONE)) is not None:
         problem = "is not a load zone. Use A to K, or NYISO's name, such as N.Y.C."
         zones = table.mapped(column, lambda name: "" if is_proxy_bus(name) else zone_in(name), problem)
         table.keep(zones != "")
         labels["zone"] = zones[zones != ""].array
-    if kind != LOAD and (column := table.find(MARKET)) is not None:
-        labels["market"] = table.mapped(
-            column, lambda c: heading(c).market or None, "is not day_ahead or real_time."
-        ).array
-        labels["run"] = pd.factorize(table.cells[column])[0]
-    if kind == RESERVES and (column := table.find(_PRODUCT)) is not None:
-        problem = f"is not a product. Use one of: {', '.join(PRODUCTS)}."
-        labels["product"] = table.mapped(
-            column, lambda c: (not heading(c).name and heading(c).product) or None, problem
-        ).array
+    for subject in {LOAD: [], RESERVES: ["market", "product"]}.get(kind, ["market"]):
+        if (values := by_row(table, subject)) is not None and (column := column_of(table, subject)) is not None:
+            table.refuse(values == "", column, f"is blank. Name the {subject}.")
+            labels[subject] = values.array
+            if subject == "market":
+                labels["run"] = pd.factorize(table.cells[column])[0]
     return pd.DataFrame(labels, index=table.cells.index)
 
 
@@ -123,12 +134,12 @@ def _column_labels(table: Table, kind: Kind, column: int, says: Heading, labels:
             raise InputError(f"{table.name} does not name its zone. Add a column 'zone', or give --zone.")
         table.remark(f"zone {found['zone']}")
     if kind == RESERVES and "product" not in labels and not says.product:
-        if table.option("product") not in PRODUCTS:
+        found["product"] = titles.says(table, "product") or table.option("product")
+        if found["product"] not in NAMES["product"]:
             raise InputError(
                 f"{table.name} does not name its product. Add a column 'product', or give --product: "
-                f"{', '.join(PRODUCTS)}."
+                f"{', '.join(NAMES['product'])}."
             )
-        found["product"] = table.option("product")
     return {name: value for name, value in found.items() if value and name not in labels}
 
 
@@ -138,16 +149,12 @@ def _settled(market: str) -> str:
 
 def _with_market(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """Each row's market. Of a file that holds both, --market picks one."""
-    given, titled = table.option("market"), titles.market(table)
+    given, titled = table.option("market"), titles.says(table, "market")
     if "market" not in rows or rows["market"].hasnans:
         is_hourly = (rows["interval_seconds"] == SECONDS_PER_HOUR).all()
         market = titled or (given if given else _market_in_name(table) if is_hourly else "real_time")
         rows = rows.assign(market=rows["market"].fillna(market) if "market" in rows else market)
-        if (
-            not titled
-            and given not in (None, ANY_MARKET)
-            and _markets_in_name(table) not in ([], [given], ["day_ahead", "real_time"])
-        ):
+        if not titled and given in NAMES["market"] and only(_markets_in_name(table)) not in ("", given):
             table.note(f"its name suggests another market, but it was read as {given}.")
     held = set(rows["market"].unique())
     if ADVISORY in held:
@@ -210,13 +217,13 @@ def _hourly_load(table: Table, rows: pd.DataFrame) -> Reading:
 
 
 def _markets_in_name(table: Table) -> list[str]:
-    return [market for market in ("day_ahead", "real_time") if plain(market) in plain(PurePath(table.name).name)]
+    """EIA's names are like nyiso_lmp_da_hr_zones_2024.csv."""
+    name, codes = PurePath(table.name).name, {"day_ahead": "_da_hr_", "real_time": "_rt_hr_"}
+    return [market for market, code in codes.items() if plain(market) in plain(name) or code in name]
 
 
 def _market_in_name(table: Table) -> str:
-    # EIA's names are like nyiso_lmp_da_hr_zones_2024.csv.
-    short = [m for m, code in (("day_ahead", "da"), ("real_time", "rt")) if f"_{code}_hr_" in PurePath(table.name).name]
-    named = _markets_in_name(table) or short
+    named = _markets_in_name(table)
     if len(named) != 1:
         raise InputError(
             f"{table.name} does not say which market it is from. Give --market day_ahead or --market real_time, "

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from capcurve.errors import InputError
+from capcurve.model.places import find_locality
 from capcurve.sources.parse import titles
-from capcurve.sources.parse.headers import ADVISORY, COMPONENTS, Heading, heading
+from capcurve.sources.parse.headers import ADVISORY, Heading, heading
+from capcurve.sources.parse.names import NAMES
 from capcurve.sources.parse.table import Table
 from capcurve.sources.parse.units import MW, PER_MWH
 
@@ -34,7 +36,7 @@ def column_heading(table: Table, column: int) -> Heading:
     if column not in table.above:
         return own
     over = heading(table.above[column])
-    said = ("quantity", "zone", "locality", "market", "component", "product", "basis", "units")
+    said = ("quantity", "zone", "market", "component", "product", "units")
     added = {name: getattr(own, name) or getattr(over, name) for name in said}
     # One text over every column is a title, whose other words qualify nothing.
     unknown = over.name if len(set(table.above.values())) > 1 else ""
@@ -62,7 +64,7 @@ def value_columns(table: Table, kind: Kind, *, has_zone_column: bool) -> dict[in
     if not found or (kind == RESERVES and kind.label not in table.options.labels):
         fitting = {n: h for n, h in says.items() if not h.name and not _is_other(h, kind) and n not in found}
         by_zone = {} if has_zone_column else {n: h for n, h in fitting.items() if h.zone}
-        named = {n: h for n, h in fitting.items() if not h.zone and not h.locality}
+        named = {n: h for n, h in fitting.items() if not h.zone and not find_locality(h.unknown)}
         by_product = {n: h for n, h in named.items() if h.product}
         plain = {n: h for n, h in named.items() if h.quantity or (kind == LOAD and h.units)}
         taken = {h.product for h in found.values()}
@@ -75,6 +77,9 @@ def value_columns(table: Table, kind: Kind, *, has_zone_column: bool) -> dict[in
         _require_fitting_title(table, kind)
     if any(h.market == "real_time" for h in found.values()):
         found = {n: h for n, h in found.items() if h.market != ADVISORY}
+    if kind != LOAD and table.options.market in NAMES["market"]:
+        wanted = ("", table.options.market, ADVISORY if table.options.market == "real_time" else "")
+        found = {n: h for n, h in found.items() if h.market in wanted} or found
     alike: dict[tuple[str, ...], list[int]] = {}
     for n, h in found.items():
         alike.setdefault((h.zone, h.market, h.product), []).append(n)
@@ -93,14 +98,14 @@ def _labelled(table: Table, kind: Kind, says: dict[int, Heading]) -> dict[int, H
                 f"{table.name}: --label {kind.label} names '{table.full_header(n)}', whose header says that it holds "
                 f"{holds}. Name another column, or correct the header."
             )
-    for product in ("spin_10", "non_sync_10", "operating_30", "regulation_capacity") if kind == RESERVES else ():
+    for product in NAMES["product"] if kind == RESERVES else ():
         found |= {n: replace(says[n], product=product) for n in table.labelled(product) if n in says}
     return found
 
 
 def _require_fitting_title(table: Table, kind: Kind) -> None:
     """For columns that name only their zone, or only a price."""
-    parts = {name: COMPONENTS[name] for name in ("congestion", "losses")}
+    parts = {name: NAMES["component"][name] for name in ("congestion", "losses")}
     subjects = {**parts, "price": r"lb?mps?(?! (?:congestion|loss))|prices?", "load": r"load(?! zone)|demand"}
     said = titles.says(table, subjects)
     if said and said not in kind.quantities:
