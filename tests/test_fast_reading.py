@@ -16,7 +16,7 @@ from capcurve.sources.parse import grids
 
 PLACES = ("H Q", "LONGIL", "CAPITL")
 RESERVE_HEADER = (
-    "Time Stamp,Time Zone,Name,PTID,10 Min Spinning Reserve ($/MWHr),30 Min Operating Reserve ($/MWHr),Other\n"
+    "Time Stamp,Time Zone,Name,PTID,10 Min Spinning Reserve ($/MWHr),30 Min Operating Reserve ($/MWHr),Other ($/MW)\n"
 )
 KINDS = {"damlbmp_zone": "prices", "rtlbmp_zone": "prices", "realtime_zone": "prices", "damasp": "reserves"}
 

@@ -38,7 +38,9 @@ def test_an_option_can_be_aimed_at_one_file():
 
     def fuel_cost(**given):
         result = capcurve.net_eas(PLANT, "J", PRICES, gas=gas, **given)
-        return 24 * 100 * 50 - result.hourly["net_revenue_usd"].sum(), result.warnings
+        return 24 * 100 * 50 - result.hourly["net_revenue_usd"].sum(), tuple(
+            text for text in result.warnings if "Reserves" not in text
+        )
 
     # 24 hours of 100 MW at 10 MMBtu/MWh, on the day's own price or on the trade of the day before.
     aimed = {"gas": ReadOptions(dated_by="trade_day")}

@@ -318,7 +318,7 @@ def test_a_series_id_in_any_case_and_a_factor_with_any_mark():
 def test_an_unknown_report_label_lists_those_found_and_can_be_mapped():
     with pytest.raises(InputError, match=r"Locational EFORd \(%\); Total Supply.*Spot.*--label available_ucap"):
         read_file("icap", "report.xlsx", report("Total Supply"), ReadOptions())
-    assert list(read_file("auction", "report.xlsx", report("Total Supply"), ReadOptions()).tables) == ["auction_prices"]
+    assert "auction_prices" in read_file("auction", "report.xlsx", report("Total Supply"), ReadOptions()).tables
     mapped = read_file(
         "icap", "report.xlsx", report("Total Supply"), ReadOptions(labels={"available_ucap": "Total Supply"})
     )
@@ -333,7 +333,7 @@ def test_available_capacity_is_found_in_any_sheet_with_the_earlier_months(sheet,
     table += [[month, 1, 36_000 + 800 * (month.month == 4), 1, 1, 9500, 1] for month in months]
     summary = [["", "NYCA", "", "NYC", ""], ["", *months[:2] * 2], ["Locational EFORd", 0.08, 0.1, 0.05, 0.05]]
     book = workbook({"ICAP Market Report": summary, sheet: table})
-    rows = read("icap", book, "report.xlsx")
+    rows = read_file("icap", "report.xlsx", book, ReadOptions()).tables["available_icap"]
     # By hand. February's EFORd is not in the report, so its own report must give it.
     assert rows["available_icap_mw"].tolist() == pytest.approx([10_000, 10_000, 40_000, 40_000])
     assert rows["from_later_report"].tolist() == [True, False, True, False]

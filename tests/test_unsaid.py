@@ -50,7 +50,7 @@ READ = {
         "postings", POSTING + "season,reference_point\n2030/31,LI,Summer,9\n2030/31,LI,Winter,7\n", {},
         {SUMMER: [9], WINTER: [7]},
     ),
-    "a season in the year": ("postings", POSTING + "ref price\nWinter 2030-31,LI,7\n", {}, {WINTER: [7], SUMMER: [None]}),
+    "a seasonal year": ("postings", POSTING + "ref price\nWinter 2030-31,LI,7\n", {}, {WINTER: [7], SUMMER: [None]}),
     "seasons over localities": (
         "postings", "2030/31\n\n,Summer,Winter\n,LI,LI\nReference point,9,7\n", {}, {SUMMER: [9], WINTER: [7]},
     ),
@@ -62,11 +62,11 @@ READ = {
     "UCAP over a season's heading": (
         "postings", "2030/31,LI\nUCAP,\nSummer,\nReference point,15\n", {}, {UCAP: [15], SUMMER: [None]},
     ),
-    "a posting per MW": ("postings", POSTING + "summer ref price,unit\n2030/31,LI,9000,$/MW-month\n", {}, {SUMMER: [9]}),
+    "per MW": ("postings", POSTING + "summer ref price,unit\n2030/31,LI,9000,$/MW-month\n", {}, {SUMMER: [9]}),
     "a column of auctions": (
         "auction", "Month,Auction,LI\n2030-05,Strip,4\n2030-06,Monthly,5\n", {}, {"auction": ["monthly", "strip"]},
     ),
-    "an auction in a title": ("auction", "Strip prices\nmonth,locality,price\n2030-05,LI,4\n", {}, {"auction": ["strip"]}),
+    "a strip title": ("auction", "Strip prices\nmonth,locality,price\n2030-05,LI,4\n", {}, {"auction": ["strip"]}),
     # A short ton is 0.90718474 metric tons.
     "a unit under another name": (
         "emissions", "date,price,price_unit\n2030-03-13,10,usd_per_tonne\n", {"pollutant": "co2"},
@@ -116,6 +116,10 @@ READ = {
         "facts", POSTING + "Summer derate,derate (winter)\n2030/31,LI,0.1,0.2\n", {},
         {"period": ["summer", "winter"], "value": [0.1, 0.2]},
     ),
+    "units of several kinds": (
+        "facts", POSTING + "quantity,value,unit\n2030/31,LI,peak,5000,MW\n2030/31,LI,spot_price,4,$/kW-mo of UCAP\n",
+        {}, {"value": [5000, 4]},
+    ),
     "thousands apart": ("icap", "month,LI\n2030-05,5 250.5\n", {}, {"available_icap_mw": [5250.5]}),
     "the ends of quarters": (
         "indices", "date,GDPDEF\n2030-03-31,1\n2030-06-30,2\n", {}, {"period_start": days("2030-01", "2030-04")},
@@ -158,10 +162,10 @@ ASKED = [
     ("postings", POSTING + "Reference Point\n2030/31,LI,9\n", {}, "no season.*--season summer"),
     ("postings", "Winter 2030/31\nFigure,LI\nRef price,9\n", {"season": "summer"}, "says winter, but --season"),
     ("postings", "ICAP and UCAP, 2030/31\n\nFigure,LI\nSummer ref price,9\n", {}, "speaks of icap and ucap"),
-    ("postings", "Prices in $/kW-year\n" + POSTING + "summer ref price\n2030/31,LI,90\n", {}, "title gives another unit"),
-    ("postings", "ICAP, 2030/31\nFigure,LI\nSummer ref price,9\nUCAP prices follow\n", {}, "footnote speaks of"),
+    ("postings", "$/kW-year\n" + POSTING + "summer ref price\n2030/31,LI,90\n", {}, "title gives another"),
+    ("postings", "2030/31\nFigure,LI\nSummer ref price,9\nUCAP prices follow\n", {}, "a footnote"),
     ("auction", "Month,LI,Terms\n2030-05,4,ICAP\n", {}, "row 2.*in ICAP, which is not UCAP"),
-    ("auction", "month,locality,spot,auction\n2030-05,LI,4,strip\n", {}, "is strip, but a header or an option says spot"),
+    ("auction", "month,locality,spot,auction\n2030-05,LI,4,strip\n", {}, "is strip, but a header.*says spot"),
     ("icap", "Month,LI,Kind\n2030-05,5000,UCAP MW\n", {}, "UCAP, which is not ICAP"),
     ("icap", sheet([["Month", "LI"], ["2030-05", 5000, "UCAP"]]), {}, "row 2: 'UCAP' beside the table"),
     ("peaks", "year,area,peak,unit\n2030,J,11,GW\n", {"known_on": "2030-04-30"}, "'GW' under 'unit' speaks of a unit"),

@@ -65,14 +65,11 @@ def read_as_resources(name: str, data: bytes, options: ReadOptions) -> Reading |
         raise InputError(f"{table.name} does not say its year. Give --known-on with the day on which it came out.")
     if known_on is None:
         known_on = f"{year}-04-30"
-        table.note(
-            f"it was taken to be known on {known_on}, as a Gold Book comes out in April. --known-on sets another day."
-        )
+        table.note(f"it was taken to be known on {known_on}, as Gold Books come out in April. See --known-on.")
     for field in (_NAME, _PTID, *RATINGS):
         table.use(table.require(field), field.name if field in RATINGS else "resource")
-    table.remark(
-        f"the existing generators of {' and '.join(s.table.name.rpartition(', ')[2] for s in sheets)}, by capability"
-    )
+    names = " and ".join(sheet.table.name.rpartition(", ")[2] for sheet in sheets)
+    table.remark(f"the existing generators of {names}, by capability")
     table.notes += [note for sheet in sheets[1:] for note in sheet.table.notes]
     unknown = dict.fromkeys(("first_month", "last_month"), pd.Series(index=rows.index, dtype="datetime64[us]"))
     rows = rows.assign(status="existing", known_on=pd.Timestamp(known_on), **unknown)
@@ -122,7 +119,7 @@ def _as_printed(name: str, data: bytes, options: ReadOptions) -> list[_Printed]:
     if not grids.is_workbook(name, data):
         return []
     book = Workbook(name, data)
-    sheets = dict(book.readable()) if options.sheet is None else {s: book[s] for s in book if s == options.sheet}
+    sheets = book.chosen(options.sheet)
     found = [
         (sheet, n)
         for sheet, rows in sheets.items()

@@ -171,7 +171,7 @@ def _fast_layout(header: bytes, dataset: Dataset) -> tuple[Layout, Account] | No
         return None
     account_for_columns(table, dataset, "on New York's clock")
     # Any other column may say something of the values.
-    if not all(re.match("PTID|Marginal Cost|NYCA Regulation Movement", header) for _, header in table.unused()):
+    if not all(header == "PTID" or "$/" in header for _, header in table.unused()):
         return None
     table.remark(f"in {unit}")
     table.option("date_order")

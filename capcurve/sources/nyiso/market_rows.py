@@ -49,9 +49,8 @@ def read_table(table: Table, dataset: Dataset, named_day: date | None) -> Readin
         table.keep(known := instants.notna())
         zones, instants, offset_hours = zones[known], instants[known], offset_hours[known]
     fixed = offset_hours.iloc[0] if offset_hours.nunique() == 1 and table.find(clock.TIME_ZONE) is None else None
-    account_for_columns(
-        table, dataset, f"in {clock.CLOCK_NAMES[fixed]}" if fixed in clock.CLOCK_NAMES else "on New York's clock"
-    )
+    on_clock = f"in {clock.CLOCK_NAMES[fixed]}" if fixed in clock.CLOCK_NAMES else "on New York's clock"
+    account_for_columns(table, dataset, on_clock)
     written = clock.local_time(instants)
     day = (written - pd.Timedelta(seconds=int(dataset.stamps_the_end))).dt.normalize()
     _require_named_days(table, column, day, named_day)
@@ -61,12 +60,9 @@ def read_table(table: Table, dataset: Dataset, named_day: date | None) -> Readin
         shows_seconds = table.cells[column].astype("str").str.contains(r":\d\d:\d\d").any()
         if (written.dt.second == 0).all() and (written.dt.minute % 5 != 0).any():
             again = pd.DataFrame({"zone": zones, "end": instants}).duplicated()[rows.index] & (not shows_seconds)
-            merged = f" Rows that so share a stamp with the one before were left out: {again.sum():,}." * bool(
-                again.any()
-            )
-            table.note(
-                f"the stamps have lost their seconds, so short intervals are weighted only to the minute.{merged}"
-            )
+            merged = f" Rows that so share a stamp with the one before were left out: {again.sum():,}."
+            lost = "the stamps have lost their seconds, so short intervals are weighted only to the minute."
+            table.note(lost + merged if again.any() else lost)
             rows = rows[~again]
     else:
         table.refuse(
@@ -171,23 +167,18 @@ def _measures(table: Table, dataset: Dataset, zone: str | None) -> pd.DataFrame:
 
 def measure_columns(table: Table, dataset: Dataset, zone: str | None) -> dict[str, int]:
     """For reserves, each product's; with `zone`, from the columns of the regions that hold it."""
-    if zone is None:
-        found = value_columns(table, KINDS[dataset.kind], has_zone_column=True)
-        for column, says in found.items():
-            table.use(column, says.product or KINDS[dataset.kind].label, says.unknown)
-        if dataset.kind != "reserves":
-            return {_MEASURES[dataset.kind]: next(iter(found))}
-        return _require_products(table, {f"{h.product}_usd_per_mwh": n for n, h in found.items() if h.product})
     prices = {}
+    if zone is None:
+        for column, says in value_columns(table, KINDS[dataset.kind], has_zone_column=True).items():
+            table.use(column, says.product or KINDS[dataset.kind].label, says.unknown)
+            if dataset.kind != "reserves":
+                return {_MEASURES[dataset.kind]: column}
+            prices[says.product] = column
     for region in [region for region, zones in _REGIONS.items() if zone in zones]:
         for column, header in enumerate(table.headers):
             products = take(NAMES["product"], spaced(header))[0]
             if products and plain(header).startswith(region) and "movement" not in plain(header):
-                prices[f"{products[0]}_usd_per_mwh"] = column
-    return _require_products(table, prices)
-
-
-def _require_products(table: Table, prices: dict[str, int]) -> dict[str, int]:
-    if not prices:
+                prices[products[0]] = column
+    if not any(prices):
         raise InputError(f"{table.name} has no column like '10 Min Spinning Reserve'. Check that it is a reserve file.")
-    return prices
+    return {f"{product}_usd_per_mwh": column for product, column in prices.items() if product}

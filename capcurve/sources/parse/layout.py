@@ -10,7 +10,7 @@ from itertools import takewhile
 import pandas as pd
 
 from capcurve.config import decode_text
-from capcurve.errors import InputError, did_you_mean
+from capcurve.errors import InputError
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.parse import dates, grids
 from capcurve.sources.parse.headers import heading, time_heading
@@ -145,26 +145,19 @@ def _over_first_date(rows: Grid) -> _Header | None:
 
 
 def _from_workbook(book: Workbook, options: ReadOptions, finders: Sequence[_Finder]) -> Table | None:
-    if options.sheet is not None and options.sheet not in book:
-        raise InputError(f"{book.name} has no sheet '{options.sheet}'. {did_you_mean(options.sheet, book)}")
-    sheets = dict(book.readable()) if options.sheet is None else {options.sheet: book[options.sheet]}
-    unread = [note for sheet, note in book.notes.items() if sheet not in sheets]
+    sheets = book.chosen(options.sheet)
     for finder in finders:
         found = {sheet: header for sheet, rows in sheets.items() if (header := finder(rows[:HEADER_SEARCH_ROWS]))}
         if len(found) > 1:
-            raise InputError(
-                f"{book.name} has a table on each of the sheets {', '.join(found)}. Choose one with --sheet."
-            )
+            raise InputError(f"{book.name} has a table on the sheets {', '.join(found)}. Choose one with --sheet.")
         for sheet, header in found.items():
             rows, headers = sheets[sheet], [" ".join(cell.split()) for cell in header.cells]
             cells = grids.cell_frame(dict(enumerate(book.unmerged(sheet, header.body), header.body + 1)), len(headers))
             table = Table(f"{book.name}, sheet {sheet}", headers, cells, options, preamble=rows[: header.first])
-            table.notes += [*unread, *filter(None, [book.notes.get(sheet)])]
+            table.notes += filter(None, [book.notes.get(sheet)])
             table.counts_from_1904 = book.counts_from_1904
             table.option("sheet")
             return table
-    if unread:
-        raise InputError(unread[0])
     return None
 
 
@@ -178,10 +171,8 @@ def _from_text(name: str, data: bytes, options: ReadOptions, finders: Sequence[_
         found = {delimiter: header for delimiter, rows in splits.items() if (header := finder(rows))}
         if found:
             delimiter, header = min(found.items(), key=lambda pair: (pair[1].first, -len(pair[1].cells)))
-            headers, start = (
-                [" ".join(cell.split()) for cell in header.cells],
-                sum(len(x) + 1 for x in lines[: header.body]),
-            )
+            headers = [" ".join(cell.split()) for cell in header.cells]
+            start = sum(len(line) + 1 for line in lines[: header.body])
             cells = grids.text_body(name, text[start:], delimiter, len(headers), text.count("\n", 0, start - 1) + 2)
             return Table(name, headers, cells, options, delimiter, splits[delimiter][: header.first])
     return None
@@ -312,9 +303,7 @@ def _is_remark(row: list[str], anchor: int) -> bool:
 def join_date_parts(table: Table) -> None:
     """Columns for the year, the month and perhaps the day become one, unless the table has whole dates too."""
     year, month, day = (
-        next((n for n, header in enumerate(table.headers) if part.matches(header)), None)
-        if part.name not in table.options.labels
-        else table.labelled(part.name)[0]
+        next(iter(table.labelled(part.name) or (n for n, h in enumerate(table.headers) if part.matches(h))), None)
         for part in (_YEAR, _MONTH, _DAY)
     )
     if year is None or month is None or table.cells.empty or dates.holds_dates(table, month):

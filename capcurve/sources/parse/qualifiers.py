@@ -68,6 +68,8 @@ def column_of(table: Table, subject: str) -> int | None:
         values = [says.get(subject, "") for says in cells]
         if Named(subject).matches(table.headers[n]):
             found += [n] * (any(values) or not any(cells))
+        elif subject == "basis" and "unit" in roles[n]:
+            found += [n] * any(values)
         # A column of bare MW or tons may be the unit of something else.
         elif values and all(values) and (subject != "unit" or all("/" in value for value in values)):
             found.append(n)
@@ -83,9 +85,14 @@ def by_row(table: Table, subject: str) -> pd.Series | None:
     blanks = ("", "year", "annual") if subject == "season" else ("",)
     problem = f"is no known {subject}. Use one of: {', '.join(NAMES[subject])}."
     problem += f' If the column says nothing of the values, give --label unused="{table.headers[column]}".'
-    # A market's name may go on, as in "Real Time Hourly Final".
-    read = (lambda cell: split_qualifiers(cell)[0]) if subject == "market" else cell_says
-    return table.mapped(column, lambda cell: "" if plain(cell) in blanks else read(cell).get(subject), problem)
+    is_shared = "unit" in table.account.roles[table.full_header(column)].split()
+
+    def read(cell: str) -> str | None:
+        # A market's name may go on, as in "Real Time Hourly Final".
+        says = split_qualifiers(cell)[0] if subject == "market" or is_shared else cell_says(cell)
+        return says.get(subject, "" if is_shared or cell.lower().strip("-–") in blanks else None)
+
+    return table.mapped(column, read, problem)
 
 
 def said(table: Table, subject: str, *labels: str, usual: str = "") -> pd.Series:

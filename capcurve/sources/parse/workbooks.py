@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from capcurve.errors import InputError
+from capcurve.errors import InputError, did_you_mean
 from capcurve.sources.parse import grids
 
 Grid = list[list[str]]
@@ -23,10 +23,6 @@ _SMALL_SHEET_CELLS = 100_000
 _STRAY_AFTER_ROWS, _STRAY_AFTER_COLUMNS = 1_000, 20
 _MOST_STRAYS = 20
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].')
-
-
-class SheetTooLarge(InputError):
-    pass
 
 
 class Workbook(Mapping[str, Grid]):
@@ -77,13 +73,11 @@ class Workbook(Mapping[str, Grid]):
                     row[left:end] = [text] * (end - left)
         return rows[first_row:]
 
-    def readable(self) -> Iterator[tuple[str, Grid]]:
-        """Each sheet but those that are too large, which get a note."""
-        for sheet in self:
-            try:
-                yield sheet, self[sheet]
-            except SheetTooLarge as error:
-                self.notes[sheet] = str(error)
+    def chosen(self, sheet: str | None) -> dict[str, Grid]:
+        """The sheet that --sheet names, or else all."""
+        if sheet is not None and sheet not in self:
+            raise InputError(f"{self.name} has no sheet '{sheet}'. {did_you_mean(sheet, self)}")
+        return {name: self[name] for name in self if sheet in (None, name)}
 
     @contextmanager
     def _opening(self) -> Iterator[None]:
@@ -127,9 +121,9 @@ class Workbook(Mapping[str, Grid]):
         if stray.sum() > _MOST_STRAYS or stray.all():
             stray = none
         if columns[~stray].max() * rows[~stray].max() > grids.MAX_ROWS:
-            raise SheetTooLarge(
-                f"{self.name}, sheet {sheet} spans more than the limit of {grids.MAX_ROWS:,} cells, and was not read. "
-                "Delete its stray cells."
+            raise InputError(
+                f"{self.name}, sheet {sheet} spans more than the limit of {grids.MAX_ROWS:,} cells. Delete its "
+                "stray cells, or name another with --sheet."
             )
         if places := ", ".join(f"{letters(n - 1)}{row}" for row, n in zip(rows[stray], columns[stray], strict=True)):
             self.notes[sheet] = f"{self.name}, sheet {sheet}: cells far from the table were left out: {places}."

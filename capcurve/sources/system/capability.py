@@ -10,7 +10,8 @@ from capcurve.errors import InputError
 from capcurve.model.calendar import SEASONS
 from capcurve.model.places import ZONES
 from capcurve.rules.read_options import ReadOptions
-from capcurve.sources.parse.table import Field, plain
+from capcurve.sources.parse.names import plain
+from capcurve.sources.parse.table import Field
 from capcurve.sources.system.columns import AREA, Columns
 
 _TYPE = Field("generator_type", ("type", "unit_type"))

@@ -96,8 +96,6 @@ def _figures(table: Table, column: int, keys: pd.DataFrame, name: str, labels: l
     has_two_curves = rows["capability_year"] >= _FIRST_YEAR_WITH_TWO_CURVES
     is_kept = rows["value"].notna() & ~(in_ucap & (name == "max_price"))
     table.refuse((seasons == "") & has_two_curves & is_kept, column, problem)
-    for season in sorted(set(seasons[is_kept])):
-        table.remark(f"{name} of {season or 'both seasons'}")
     pieces = []
     for season in SEASONS:
         of_ucap = _UCAP_PRICE if (season, name) == ("summer", "reference_point") else ""
@@ -132,6 +130,7 @@ def _as_printed(table: Table, unread: list[str]) -> Iterator[pd.DataFrame]:
     set_aside(table)
     years = capability_years(table)
     for n, role in {**dict.fromkeys(texts, "the figures' names"), **columns}.items():
+        table.headers[n] = table.headers[n] or f"column {n + 1}"
         table.use(n, role)
     for row in table.cells.index:
         label = _renamed(table, " ".join(filter(None, cells.loc[row, texts])))
@@ -166,6 +165,7 @@ def read_postings(name: str, data: bytes, options: ReadOptions) -> Reading:
     if (long := long[long["figure"] != ""].drop(columns="label")).empty:
         names = ", ".join(contract("postings").measures)
         raise InputError(f"{table.name} has none of NYISO's figures, which are in ICAP unless so named: {names}.")
+    table.remark(f"figures: {', '.join(name.split('_usd')[0] for name in long['figure'].unique())}")
     key = ["capability_year", "locality"]
     long = distinct(table, long, [*key, "figure"])
     rows = long.pivot(index=key, columns="figure", values="value").rename_axis(columns=None)

@@ -152,9 +152,13 @@ def _with_market(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     given, titled = table.option("market"), titles.says(table, "market")
     if "market" not in rows or rows["market"].hasnans:
         is_hourly = (rows["interval_seconds"] == SECONDS_PER_HOUR).all()
-        market = titled or (given if given else _market_in_name(table) if is_hourly else "real_time")
+        market = titled or given or (_market_in_name(table) if is_hourly else "real_time")
+        if not market:
+            raise InputError(
+                f"{table.name} does not say which market it is from. Give --market day_ahead or --market real_time."
+            )
         rows = rows.assign(market=rows["market"].fillna(market) if "market" in rows else market)
-        if not titled and given in NAMES["market"] and only(_markets_in_name(table)) not in ("", given):
+        if not titled and given in NAMES["market"] and _market_in_name(table) not in ("", given):
             table.note(f"its name suggests another market, but it was read as {given}.")
     held = set(rows["market"].unique())
     if ADVISORY in held:
@@ -207,27 +211,13 @@ def _hourly_load(table: Table, rows: pd.DataFrame) -> Reading:
         rows = hourly_means(rows, ["load_mw"]).dropna()
         if rows.empty:
             raise InputError(f"{table.name} is not hourly, and its readings cover no whole hour. Give hourly load.")
-        left_out = f" Hours of a zone that they do not cover were left out: {hours_held - len(rows):,}." * (
-            hours_held > len(rows)
-        )
-        table.note(
-            f"readings within the hour were averaged, which is close to NYISO's integrated load but not it.{left_out}"
-        )
+        averaged = "readings within the hour were averaged, which is close to NYISO's integrated load but not it."
+        left_out = f" Hours of a zone that they do not cover were left out: {hours_held - len(rows):,}."
+        table.note(averaged + left_out if hours_held > len(rows) else averaged)
     return finish(table, LOAD.table, rows)
 
 
-def _markets_in_name(table: Table) -> list[str]:
+def _market_in_name(table: Table) -> str:
     """EIA's names are like nyiso_lmp_da_hr_zones_2024.csv."""
     name, codes = PurePath(table.name).name, {"day_ahead": "_da_hr_", "real_time": "_rt_hr_"}
-    return [market for market, code in codes.items() if plain(market) in plain(name) or code in name]
-
-
-def _market_in_name(table: Table) -> str:
-    named = _markets_in_name(table)
-    if len(named) != 1:
-        raise InputError(
-            f"{table.name} does not say which market it is from. Give --market day_ahead or --market real_time, "
-            "or add a column 'market'."
-        )
-    table.remark("the market is from the file's name")
-    return named[0]
+    return only([market for market, code in codes.items() if plain(market) in plain(name) or code in name])

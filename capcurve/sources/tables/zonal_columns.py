@@ -49,11 +49,9 @@ def _is_other(says: Heading, kind: Kind) -> bool:
         return True
     if says.quantity or says.product or not says.units:
         return False
-    return (
-        any(unit.money for unit in says.units)
-        if kind == LOAD
-        else says.units[0].quantity in ("MW", "kW", "GW") and not says.units[0].money
-    )
+    if kind == LOAD:
+        return any(unit.money for unit in says.units)
+    return says.units[0].quantity in ("MW", "kW", "GW") and not says.units[0].money
 
 
 def value_columns(table: Table, kind: Kind, *, has_zone_column: bool) -> dict[int, Heading]:
