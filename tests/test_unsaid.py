@@ -163,22 +163,26 @@ ASKED = [
     ("postings", "Winter 2030/31\nFigure,LI\nRef price,9\n", {"season": "summer"}, "says winter, but --season"),
     ("postings", "ICAP and UCAP, 2030/31\n\nFigure,LI\nSummer ref price,9\n", {}, "speaks of icap and ucap"),
     ("postings", "$/kW-year\n" + POSTING + "summer ref price\n2030/31,LI,90\n", {}, "title gives another"),
-    ("postings", "2030/31\nFigure,LI\nSummer ref price,9\nUCAP prices follow\n", {}, "a footnote"),
+    ("postings", "2030/31\nFigure,LI\nSummer ref price,9\nUCAP to follow\n", {}, "a footnote"),
+    ("postings", POSTING + "summer ref price,note\n2030/31,LI,9,as stated in UCAP\n", {}, "speaks of the basis"),
+    ("auction", "Month,Auction name,LI\n2030-05,May's Monthly,4\n", {}, "speaks of the auction"),
+    ("factors", FACTORS + ",season\n2030/31,LI,solar,0.3,W\n", {}, "'W' under 'season'"),
+    ("prices", f"Interval Start,Time (UTC),A\n{HOUR},{HOUR},7\n", DA, "does not fit 'Interval Start'"),
     ("auction", "Month,LI,Terms\n2030-05,4,ICAP\n", {}, "row 2.*in ICAP, which is not UCAP"),
     ("auction", "month,locality,spot,auction\n2030-05,LI,4,strip\n", {}, "is strip, but a header.*says spot"),
     ("icap", "Month,LI,Kind\n2030-05,5000,UCAP MW\n", {}, "UCAP, which is not ICAP"),
     ("icap", sheet([["Month", "LI"], ["2030-05", 5000, "UCAP"]]), {}, "row 2: 'UCAP' beside the table"),
-    ("peaks", "year,area,peak,unit\n2030,J,11,GW\n", {"known_on": "2030-04-30"}, "'GW' under 'unit' speaks of a unit"),
+    ("peaks", "year,area,peak,unit\n2030,J,11,GW\n", {"known_on": "2030-04-30"}, "'GW' under 'unit' speaks of the unit"),
     ("prices", f"Time,A,Clock\n{HOUR},7,UTC\n", DA, '--label time_zone="Clock"'),
     ("prices", f"Time,A,Currency\n{HOUR},7,CAD\n", DA, "another currency"),
-    ("prices", f"Time,A,Item\n{HOUR},7,10 Min Spin\n", DA, 'speaks of a product.*--label unused="Item"'),
-    ("prices", f"Regulation prices\nTime,A\n{HOUR},7\n", DA, "a title speaks of a product"),
-    ("load", f"Time,A,Run\n{HOUR},7,Day-Ahead\n", {}, "speaks of a market"),
+    ("prices", f"Time,A,Item\n{HOUR},7,10 Min Spin\n", DA, 'speaks of the product.*--label unused="Item"'),
+    ("prices", f"Regulation prices\nTime,A\n{HOUR},7\n", DA, "a title speaks of the product"),
+    ("load", f"Time,A,Run\n{HOUR},7,Day-Ahead\n", {}, "speaks of the market"),
     ("load", f"start,zone,Load (MWh)\n{HOUR},A,7\n2023-06-01 00:30,A,7\n", {}, "energy for part of an hour"),
     ("reserves", f"Time,Zone,Spin,AS3\n{HOUR},A,7,2\n", DA, "'AS3' is not a product"),
     ("factors", FACTORS + "\n2030/31,LI,Tidal,0.3\n", {}, "not a known class: storage_4h, solar.*--new-classes"),
     ("factors", FACTORS + " (%)\n2030/31,LI,solar,0.3\n", {}, "looks like a fraction"),
-    ("factors", FACTORS + ",Winter factor\n2030/31,LI,solar,0.3,0.1\n", {}, "speaks of a season"),
+    ("factors", FACTORS + ",Winter factor\n2030/31,LI,solar,0.3,0.1\n", {}, "speaks of the season"),
     ("facts", NOTED + "mean of June and July\n", {}, "months that are not read"),
     ("fuel", "Flow date,Price\n2030-07-01,2 5\n", GAS, "'2 5'.*is not a number"),
     ("fuel", "Month,Week,Year,Blend\n1,1,2030,6\n", GAS, "'Week' numbers weeks"),
@@ -290,7 +294,9 @@ def test_a_systems_shapes_in_percent_or_on_another_clock(write, tmp_path):
     system = read_system(tmp_path).system
     assert (system.shapes["solar"].tolist(), system.units["mttf_hours"].tolist()) == ([0, 0.8], [40])
     write("shapes.csv", "hour (UTC),solar\n0,0\n1,0.8\n")
-    with pytest.raises(InputError, match=r"shapes\.csv: the header 'hour \(UTC\)' speaks of a time zone.*local clock"):
+    with pytest.raises(
+        InputError, match=r"shapes\.csv: the header 'hour \(UTC\)' speaks of the time zone.*local clock"
+    ):
         read_system(tmp_path)
 
 

@@ -5,6 +5,7 @@ A reader asks for the subjects that it understands. `refuse_unread` then stops a
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -13,7 +14,7 @@ import pandas as pd
 
 from capcurve.errors import InputError
 from capcurve.sources.parse import titles
-from capcurve.sources.parse.names import NAMES, in_brackets, only, plain, spaced, take, without_unit
+from capcurve.sources.parse.names import NAMES, in_brackets, name_in, only, plain, spaced, take, without_unit
 from capcurve.sources.parse.table import Named, Table
 from capcurve.sources.parse.units import UNIT, unit_of
 
@@ -133,13 +134,25 @@ def require_basis(table: Table, column: int, wanted: str) -> None:
         )
 
 
+def _hints(header: str, cell: str) -> dict[str, str]:
+    """What a cell with other words may say: by a word that is hard to mistake, or by the subject in its header."""
+    if plain(header) == "source" or not split_qualifiers(cell)[1]:
+        return {}
+    hints = {subject: name_in(titles.patterns(subject), cell) for subject in ("basis", "auction", "time_zone")}
+    if named := re.search(r"\b(season|basis|market|auction|product|clock)(?: type| name| kind)?$", spaced(header)):
+        subject = named[1].replace("clock", "time_zone")
+        hints[subject] = hints.get(subject) or "unknown"
+    return {subject: value for subject, value in hints.items() if value}
+
+
 def _unread(table: Table, reads: list[str]) -> Iterator[tuple[str, str, str, str]]:
     """Each thing said that no reader asked for: its place, its label, its subject and its value."""
     for n, roles in _open_columns(table):
         cells, header = table.cells[n], table.headers[n]
         for row, cell in cells[cells.str.contains("[A-Za-z%¢€£]")].drop_duplicates().items():
-            where = f"{table.place(row)}: '{cell}' " + (f"under '{header}'" if header else "beside the table")
-            yield from ((where, header, *pair) for pair in cell_says(cell).items() if pair[0] not in roles)
+            where = f"{table.place(row)}: '{cell[:60]}' " + (f"under '{header}'" if header else "beside the table")
+            says = cell_says(cell) or ({} if roles else _hints(header, cell))
+            yield from ((where, header, *pair) for pair in says.items() if pair[0] not in roles)
     for header in map(table.full_header, range(len(table.headers))):
         is_read, where = header in table.account.measured, f"{table.name}: the header '{header}'"
         # A column of other numbers changes no value, unless it is the same figure for another season.
@@ -158,8 +171,10 @@ def refuse_unread(table: Table, name: str, *, has_options: bool = True) -> None:
             remedy = f"This table holds {kind['holds']}: give only such values."
             if subject == "time_zone" and label and subject in kind["reads"]:
                 remedy = f'If it is the clock of the times, give --label time_zone="{label}".'
+            elif subject in kind["reads"] and subject != "unit":
+                remedy = f"Replace it with a column '{subject}' that holds only {' or '.join(NAMES[subject])}."
             way_out = f'give --label unused="{label}"' if label and has_options else "take it out"
             raise InputError(
-                f"{where} speaks of a {subject.replace('_', ' ')} ({value}), and is not read. {remedy} If it does "
-                f"not describe them, {way_out}."
+                f"{where} speaks of the {subject.replace('_', ' ')} ({value}), and is not read. {remedy} If it does "
+                f"not describe the values, {way_out}."
             )

@@ -40,7 +40,9 @@ def intervals(table: Table, rows: Rows) -> pd.DataFrame:
     day, columns = time_columns(table, rows.series)
     # Stamps before hours' numbers; then the labelled column, one that states its edge, and one with offsets.
     first = max(columns, key=lambda c: (c.kind == STAMP, c.is_labelled, bool(c.edge), not c.offset_hours.hasnans))
-    others = [column for column in columns if column is not first and (column.edge or not first.edge)]
+    # A column that states no edge is still a check on a clock that is only assumed.
+    is_assumed = first.offset_hours.hasnans and not first.said
+    others = [c for c in columns if c is not first and (c.edge or not first.edge or (is_assumed and c.said))]
     lead = replace(first, edge=_edge(table, first, others, day, rows))
     if lead.kind == HOUR_NUMBER:
         written, offsets = hours.hour_starts(

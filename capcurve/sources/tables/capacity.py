@@ -105,7 +105,7 @@ def event_rows(table: Table) -> pd.DataFrame:
 
 class _AuctionPrice(Field):
     def matches(self, header: str) -> bool:
-        says = cell_says(without_unit(header))
+        says = {} if Named("season").matches(header) else cell_says(without_unit(header))
         return says.get("auction") == self.name and says.get("unit") != MW and says.get("basis") != "icap"
 
 

@@ -96,7 +96,7 @@ def _periods(table: Table, labels: pd.Series, names: pd.Series, years: pd.Series
         periods = periods.mask(periods == "year", said(table, "season").replace("", "year"))
     for row, period, year in zip(periods.index, periods, years, strict=True):
         if period[0].isdigit() and period not in CapabilityYear.parse(year).days.month_names():
-            raise table.error(row, f"{period} is not in {year}, which runs from May to April. Correct one.")
+            raise table.error(row, f"{period} is not in the row's capability year, which runs from May to April.")
     return periods
 
 
