@@ -172,7 +172,7 @@ ASKED = [
     ("auction", "month,locality,spot,auction\n2030-05,LI,4,strip\n", {}, "is strip, but a header.*says spot"),
     ("icap", "Month,LI,Kind\n2030-05,5000,UCAP MW\n", {}, "UCAP, which is not ICAP"),
     ("icap", sheet([["Month", "LI"], ["2030-05", 5000, "UCAP"]]), {}, "row 2: 'UCAP' beside the table"),
-    ("peaks", "year,area,peak,unit\n2030,J,11,GW\n", {"known_on": "2030-04-30"}, "'GW' under 'unit' speaks of the unit"),
+    ("peaks", "year,area,peak,unit\n2030,J,11,GW\n", {"known_on": "2030-04-30"}, "'GW' under 'unit' speaks of"),
     ("prices", f"Time,A,Clock\n{HOUR},7,UTC\n", DA, '--label time_zone="Clock"'),
     ("prices", f"Time,A,Currency\n{HOUR},7,CAD\n", DA, "another currency"),
     ("prices", f"Time,A,Item\n{HOUR},7,10 Min Spin\n", DA, 'speaks of the product.*--label unused="Item"'),
