@@ -50,6 +50,6 @@ def _run(store: str, request: EstimateRequest) -> str:
         refused = refusals({name: [future] for name, future in futures.items()})
         estimates = {name: future.result() for name, future in futures.items() if name not in refused}
         found, draft = tasks.draft_forecast(seen, request, known, as_is(estimates), refused)
-        store_result(seen, draft, check_results(seen.root, draft, findings))
+        store_result(seen, draft, check_results(seen.root, draft, findings), what_if=request.scenario.what_if)
     post_artifact(markdown.forecast(found), f"{request.kind}-{request.years[0].folder_name}")
     return draft.id

@@ -98,9 +98,9 @@ def _gate(root: Path, year: CapabilityYear | None, stage: str, verdict: Verdict)
 
 
 @uncached_task
-def store_result(seen: Store, draft: Draft, findings: list[Finding]) -> None:
+def store_result(seen: Store, draft: Draft, findings: list[Finding], *, what_if: bool = False) -> None:
     with writing(seen.root) as writer:
-        keep(writer, seen, draft, findings)
+        keep(writer, seen, draft, findings, purpose="what_if" if what_if else "publish")
 
 
 def refusals(branches: Mapping[str, Sequence[PrefectFuture[Any]]]) -> dict[str, str]:

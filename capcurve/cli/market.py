@@ -27,12 +27,14 @@ def rules(
     emit(context, listing, lambda: report.rules(listing.capability_year, listing.rules, listing.to_supply, details))
 
 
-def backtest(context: typer.Context, store: o.StoreOption = None, as_json: o.Json = False) -> None:
+def backtest(
+    context: typer.Context, store: o.StoreOption = None, details: o.Details = False, as_json: o.Json = False
+) -> None:
     """Recompute NYISO's posted prices from its posted inputs."""
     from capcurve.report import rules as report
 
     rows = capcurve.backtest(store=o.store_of(context, store))
-    emit(context, rows, lambda: report.backtest(rows))
+    emit(context, rows, lambda: report.backtest(rows, details))
     if (rows["outcome"] == "differs").any():
         raise typer.Exit(ValidationFailed.exit_status)
 

@@ -37,7 +37,10 @@ def rules(year: str, in_force: pd.DataFrame, to_supply: pd.DataFrame, details: b
     )
 
 
-def backtest(rows: pd.DataFrame) -> str:
+def backtest(rows: pd.DataFrame, details: bool) -> str:
+    """The prices that differ and the last auction's, or with `details` all that were computed."""
+    is_shown = details | (rows["outcome"] == "differs") | (rows["posting"] == rows["posting"].iloc[-1])
+
     def money(value: float, form: str = ".2f") -> str:
         return "-" if pd.isna(value) else format(value, form)
 
@@ -47,15 +50,20 @@ def backtest(rows: pd.DataFrame) -> str:
             *(money(r.posted), money(r.computed, ".3f"), money(r.difference, "+.3f")),
             r.outcome.replace("_", " "),
         )
-        for r in rows[rows["outcome"] != "lacks_inputs"].itertuples()
+        for r in rows[is_shown & (rows["outcome"] != "lacks_inputs")].itertuples()
     ]
     count = rows["outcome"].value_counts().get
+    lead = (
+        f"{count('match', 0)} of NYISO's prices are matched within 1.5 cents, and {count('differs', 0)} differ. Not "
+        f"counted: {count('derived_input', 0)} that rest on a derived input, and {count('lacks_inputs', 0)} that "
+        "lack inputs."
+    )
+    headers = ["Posting", "Place", "Season", "Price, $/kW-month", "Posted", "Computed", "Difference", "Outcome"]
     return sections(
-        table(["Posting", "Place", "Season", "Price, $/kW-month", "Posted", "Computed", "Difference", "Outcome"], body),
-        f"{count('match', 0)} match within 1.5 cents and {count('differs', 0)} differ. Not counted: "
-        f"{count('derived_input', 0)} that rest on a derived input, and {count('lacks_inputs', 0)} that lack inputs.\n"
+        paragraph(lead),
+        table(headers, body) if body else "",
         "The matches take the summer share, ratings and zero crossings from the rules, where they are assumed.\n"
-        "--json has every price, and says which input is derived or lacking.",
+        "--details lists each price that was computed, and --json says which input is derived or lacking.",
     )
 
 

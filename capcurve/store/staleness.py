@@ -72,8 +72,9 @@ def selections(parameters: ParameterSet, drawn: Mapping[str, pd.DataFrame]) -> I
         elif table.name in ("market_facts", "accreditation_factors"):
             # Those that could put its prices in UCAP.
             hours = {json.loads(rule.value) for rule in parameters.rules if rule.key.endswith("battery.duration_hours")}
-            names = {"quantity": ["plant_derate", "plant_accreditation_factor", "fleet_derate"]}
-            names = names if table.name == "market_facts" else {"resource_class": [f"storage_{h:g}h" for h in hours]}
+            classes = sorted({*(f"storage_{each:g}h" for each in hours), *rows.get("resource_class", [])})
+            quantities = ["plant_derate", "plant_accreditation_factor", "fleet_derate"]
+            names = {"quantity": quantities} if table.name == "market_facts" else {"resource_class": classes}
             start = CapabilityYear.parse(parameters.capability_year).days.start
             narrowed = [{"where": {"locality": list(places), **names}, "days": [start]}]
         else:
