@@ -194,7 +194,7 @@ def test_marks_that_format_1_lost_are_recovered(release, tmp_path, cli):
         return "".join(path.read_text("utf-8") for path in folder.rglob("*.csv"))
 
     for _ in ("as it was written", "after the first change to it"):
-        shown = cli("show", turbine["id"], "--store", store)
+        shown = cli("show", turbine["id"], "--details", "--store", store)
         assert "A guess." in shown.out + shown.err
         assert str(GUESSED_USD_PER_MWH) not in public(turbine["id"]) + public(release.printed["forecast"]["id"])
         # The battery sold another product.

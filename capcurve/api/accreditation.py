@@ -23,13 +23,12 @@ from capcurve.model.reliability.indices import ENOUGH_EVENTS, estimate_of
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.system import ucap_mw
 from capcurve.reliability import accreditation as steps
-from capcurve.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on, typed
+from capcurve.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on
 from capcurve.report.accreditation import Accreditation
 from capcurve.rules.read_options import ReadOptions
 from capcurve.sources.system.folder import read_system
 
 
-@typed
 def accreditation(
     system: PathLike,
     *,

@@ -14,9 +14,9 @@ from capcurve.api.common import as_date, warn
 from capcurve.config import PathLike
 from capcurve.errors import InputError
 from capcurve.forecast.request import EstimateRequest, ForecastRequest, PreviewRequest
-from capcurve.model.brief import brief
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.places import parse_locality
+from capcurve.model.short_repr import short_repr
 from capcurve.results import Forecast
 from capcurve.rules.resets import covered_years
 from capcurve.store.opening import open_store, store_path
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 PATHS = 101
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class StoredForecast:
     """A forecast or a preview in a store. `result` is what --json prints."""

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from capcurve.api.rules import list_rules
 from capcurve.config import PathLike, write_new_files
-from capcurve.model.brief import brief
+from capcurve.model.short_repr import short_repr
 from capcurve.store.opening import open_store, store_path
 from capcurve.update.decisions import decisions
 from capcurve.update.request import Request
 from capcurve.update.starter import SCENARIO_FILE, starter_files
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class Started:
     """What `init` wrote. The update stops until the scenario gives the `required` keys."""

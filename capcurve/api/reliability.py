@@ -14,7 +14,7 @@ from capcurve.model.reliability.indices import ENOUGH_EVENTS, INDICES, emergency
 from capcurve.model.reliability.mri import all_resources, impacts, mri_table
 from capcurve.model.reliability.replay import Replayer
 from capcurve.model.reliability.system import availability
-from capcurve.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on, typed
+from capcurve.reliability.workers import require_metric, require_sampling, require_step_mw, sampling_on
 from capcurve.report.clmp import CapacityPrices
 from capcurve.report.reliability import BuiltSystem, LossOfLoad
 from capcurve.rules.read_options import ReadOptions
@@ -24,7 +24,6 @@ _SAMPLES, _MOST_SAMPLES = 10_000, 1_000_000
 _PRICING_SAMPLES = {"focused": 5_000, "plain": 20_000}
 
 
-@typed
 def lole(
     system: PathLike,
     *,
@@ -91,7 +90,6 @@ def lole(
     )
 
 
-@typed
 def clmp(
     system: PathLike,
     *,
@@ -133,7 +131,6 @@ def clmp(
         )
 
 
-@typed
 def build_system(
     folder: PathLike,
     *,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from capcurve.model.brief import brief
 from capcurve.model.dispatch.plants import PLANT_KINDS
+from capcurve.model.short_repr import short_repr
 from capcurve.rules.book import RuleBook, used_rule
 from capcurve.rules.keys import known_keys
 from capcurve.rules.resets import Rule
@@ -18,7 +18,7 @@ from capcurve.update.plan import CollarPlan
 from capcurve.update.request import Request
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class RuleListing:
     """`to_supply` has the keys that a run needs (`required`), and those that it would otherwise substitute."""

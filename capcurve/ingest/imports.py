@@ -13,8 +13,8 @@ import pandas as pd
 from capcurve.config import read_bytes
 from capcurve.contracts import contract
 from capcurve.errors import InputError
-from capcurve.model.brief import brief
 from capcurve.model.fuel import hub_key
+from capcurve.model.short_repr import short_repr
 from capcurve.rules.read_options import InputFile
 from capcurve.sources.files import read_file, require_kind
 from capcurve.sources.frames import FrameFile
@@ -36,7 +36,7 @@ _MOST_NOTES_LOGGED = 150
 _LISTS = ("events", "resources")
 
 
-@brief
+@short_repr
 @dataclass
 class Intake:
     """What an import or a backfill did."""

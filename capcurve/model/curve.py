@@ -14,10 +14,10 @@ from pydantic import Field, model_validator
 
 from capcurve.errors import InputError, did_you_mean
 from capcurve.model.base import Number, Parameters, Positive, Share
-from capcurve.model.brief import brief
 from capcurve.model.calendar import SEASONS, Season
 from capcurve.model.formulas import FORMULAS, MONTHS_PER_SEASON, MaxPriceRule, line_height
 from capcurve.model.formulas import max_price as max_price_by_rule
+from capcurve.model.short_repr import short_repr
 from capcurve.model.ucap import ucap_price
 
 KW_PER_MW = 1000.0
@@ -93,7 +93,7 @@ class _Numbers:
         return _FUNCTIONS[function](*operands)
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class SeasonCurve:
     """One season's curve, and what the plant earns on it. Prices are per kW of ICAP unless named UCAP."""
@@ -109,7 +109,7 @@ class SeasonCurve:
     max_price_ucap_usd_per_kw_month: float | None = None
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class Curve:
     """Both seasons and the worksheet. `shortfall_usd` is revenue less requirement: negative when short."""

@@ -15,7 +15,7 @@ import pandas as pd
 from pydantic import Field
 
 from capcurve.model.base import NonNegative, Number, Parameters, Positive, Share
-from capcurve.model.brief import brief
+from capcurve.model.short_repr import short_repr
 
 
 class Financing(Parameters):
@@ -36,7 +36,7 @@ class Financing(Parameters):
     investment_tax_credit: Share = 0.0
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class Levelized:
     """Gross CONE is the first year's revenue, which then grows with inflation."""

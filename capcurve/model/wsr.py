@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from capcurve.errors import InputError, did_you_mean
-from capcurve.model.brief import brief
 from capcurve.model.calendar import Window, describe_days, is_summer, model_year, model_year_name
 from capcurve.model.places import LOCALITY_ZONES
+from capcurve.model.short_repr import short_repr
 
 METHODS = ("revised", "original", "stakeholder")
 ENTRIES = ("new", "return")
@@ -23,7 +23,7 @@ STAKEHOLDER_MONTHS = 6
 ADJUSTMENT_COLUMNS = ["model_year", "resource", "zone", "event", "month", "adjustment_mw"]
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class WsrResult:
     """The ratio, with a row for each year, each month and each adjustment made."""

@@ -8,10 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
-
-from pydantic import ValidationError, validate_call
+from typing import Any
 
 from capcurve.cluster import cluster_client
 from capcurve.errors import InputError, did_you_mean, require_seed
@@ -19,26 +16,6 @@ from capcurve.model.reliability.replay import METRICS, Metric
 from capcurve.model.reliability.simulate import METHODS, Method, Sampling, Spread
 
 MAX_SAMPLES = 100_000_000
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
-
-
-def typed(call: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """An argument that does not fit its annotation is an InputError."""
-    validating = validate_call(call)
-
-    @wraps(call)
-    def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        try:
-            return validating(*arguments, **keywords)
-        except ValidationError as error:
-            if error.title != call.__name__:
-                raise
-            problem = error.errors()[0]
-            name = problem["loc"][0] or "the folder"
-            raise InputError(f"{call.__name__}: {name} = {problem['input']!r}. {problem['msg']}.") from None
-
-    return checked
 
 
 def require_sampling(samples: int, seed: int, method: str = "plain") -> Method:

@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from capcurve.model.brief import brief
 from capcurve.model.reliability.indices import Estimate
 from capcurve.model.reliability.mri import NO_EFFECT
+from capcurve.model.short_repr import short_repr
 from capcurve.report.reliability import METRIC_NAMES, NO_FIGURE, could_change, run_line, with_error
 from capcurve.report.text import paragraph, printable, sections, table
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class Accreditation:
     """`added` has the factors again for each addition, and `localities` those of a year's localities.

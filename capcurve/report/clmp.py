@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from capcurve.model.brief import brief
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.formulas import MONTHS_PER_SEASON
 from capcurve.model.reliability.indices import CLEAR_ERRORS, Estimate
 from capcurve.model.reliability.mri import NO_EFFECT
+from capcurve.model.short_repr import short_repr
 from capcurve.report import charts
 from capcurve.report.accreditation import percent
 from capcurve.report.html import render
@@ -50,7 +50,7 @@ _ON_COST = (
 )
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class CapacityPrices:
     """Each DataFrame holds this study's rows of the table `clmp_` and its name."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from capcurve.model.brief import brief
+from capcurve.model.short_repr import short_repr
 from capcurve.report.derivation import Derivation
 from capcurve.report.steps import Step
 from capcurve.report.text import bullets, listed, paragraph, printable, sections
@@ -13,7 +13,7 @@ from capcurve.report.text import bullets, listed, paragraph, printable, sections
 PRICES = ("reference_point_usd_per_kw_month", "max_price_usd_per_kw_month")
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class Explanation:
     """One step. A step that is used twice has its `inputs` under its first use only."""

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from capcurve.model.brief import brief
 from capcurve.model.reliability.indices import Estimate
+from capcurve.model.short_repr import short_repr
 from capcurve.report.terminal import BASIS_MEANS
 from capcurve.report.text import caveats, paragraph, printable, sections, table
 
@@ -24,7 +24,7 @@ _INDICES = {
 }
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class LossOfLoad:
     """A year is the `hours` given. LOLE counts a day once, if any hour is short or if its peak hour is."""
@@ -52,7 +52,7 @@ class LossOfLoad:
     sampling: str = "plain"
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class BuiltSystem:
     """`areas` has each zone's peak, its UCAP as found, and the MW that calibration added."""

@@ -13,9 +13,9 @@ from capcurve.config import read_bytes
 from capcurve.errors import InputError
 from capcurve.market.postings import postings_beside
 from capcurve.model.attribution import CAUSES, KnownCurve, split_change
-from capcurve.model.brief import brief
 from capcurve.model.calendar import SEASONS, CapabilityYear, Season
 from capcurve.model.curve import reference_point
+from capcurve.model.short_repr import short_repr
 from capcurve.report.content import known_curves
 from capcurve.results import ParameterSet, Posting
 from capcurve.store.atomic import sha256
@@ -30,7 +30,7 @@ _WORDS = {"gross_cone": "gross CONE", "net_eas": "net EAS", "wsr": "the WSR", "r
 Side = ParameterSet | Mapping[str, Posting]
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class Difference:
     """`prices` splits each change in reference point, in $/kW-month, into parts that add up to it.

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capcurve.model.brief import brief
 from capcurve.model.calendar import SEPTEMBER, clock_time, model_year, model_year_name
 from capcurve.model.curve import KW_PER_MW
 from capcurve.model.dispatch.outcome import REVENUE_COLUMNS, DispatchPrices
 from capcurve.model.dispatch.plant import Plant
+from capcurve.model.short_repr import short_repr
 
 STATE_COLUMNS = ["day_ahead_state", "real_time_state"]
 _PRODUCT_COLUMNS = ["model_year", "month", "market", "product", "net_revenue_usd", "net_revenue_usd_per_kw"]
@@ -29,7 +29,7 @@ class Totals:
     years: int
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class NetEas:
     """What a plant earns over the hours given: after forced outages, before escalation and voltage support."""

@@ -12,7 +12,7 @@ import pandas as pd
 from capcurve.checks.results import sweep_suites
 from capcurve.contracts import contract
 from capcurve.errors import Finding
-from capcurve.model.brief import brief
+from capcurve.model.short_repr import short_repr
 from capcurve.report import sweep as report
 from capcurve.report.html import render
 from capcurve.results import Note
@@ -26,7 +26,7 @@ from capcurve.update.sweep.variants import Variant
 TABLE = "sweep_results"
 
 
-@brief
+@short_repr
 @dataclass(frozen=True)
 class Sweep:
     """`results` has a row for each variant and locality, as table sweep_results does."""

@@ -43,7 +43,7 @@ def _html(result: object) -> str:
     return f"<p><b>{type(result).__name__}</b></p><table>{''.join(rows)}</table>{''.join(parts)}"
 
 
-def brief(result_type: type[Result]) -> type[Result]:
+def short_repr(result_type: type[Result]) -> type[Result]:
     """Above `@dataclass`."""
     for name, method in (("__repr__", _repr), ("_repr_html_", _html)):
         setattr(result_type, name, method)
