@@ -228,7 +228,7 @@ def test_a_set_and_a_previews_range(forecast_store):
     store = import_frames(forecast_store, {"postings": pd.DataFrame(posting)})
     call = {"season": "summer", "observed": {"NYCA": 1, "G-J": 1, "NYC": 8, "LI": 1}, "store": store}
     # The same supply, on a line through another reference point, gives 8/10 of that point.
-    forecast = capcurve.preview("2020/21", as_of="2018-11-30", localities="NYC", paths=11, store=store).result
+    forecast = capcurve.preview("2020/21", as_of="2019-02-28", localities="NYC", paths=11, store=store).result
     estimate = forecast.years[0].localities["NYC"]
     spread = estimate.ranges.summer_reference_point_usd_per_kw_month
     result = capcurve.spot(preview="latest", **call)
