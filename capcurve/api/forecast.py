@@ -19,6 +19,7 @@ from capcurve.model.places import parse_locality
 from capcurve.model.short_repr import short_repr
 from capcurve.results import Forecast
 from capcurve.rules.resets import covered_years
+from capcurve.rules.scenario import ScenarioLike, scenario_name
 from capcurve.store.opening import open_store, store_path
 from capcurve.update.request import Request, coming_year, today
 
@@ -47,7 +48,7 @@ def forecast(
     class_year: int,
     cutoff: str,
     *,
-    scenario: PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     localities: str | Sequence[str] | None = None,
     paths: int = PATHS,
     seed: int = 1,
@@ -65,7 +66,7 @@ def preview(
     year: str | None = None,
     *,
     as_of: date | str | None = None,
-    scenario: PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     localities: str | Sequence[str] | None = None,
     paths: int = PATHS,
     seed: int = 1,
@@ -82,7 +83,7 @@ def preview(
 
 
 def _run(
-    request: EstimateRequest, asked: tuple[Any, ...], scenario: PathLike | None, store: PathLike | None
+    request: EstimateRequest, asked: tuple[Any, ...], scenario: ScenarioLike | None, store: PathLike | None
 ) -> StoredForecast:
     from capcurve.api.runs import load_flow, require_runnable
     from capcurve.flows.runtime import prefect_session
@@ -93,7 +94,7 @@ def _run(
         from capcurve.flows import forecast as flows
 
         flow: Callable[..., str] = flows.forecast if request.kind == "forecast" else flows.preview
-        file = str(scenario) if scenario else None
+        file = scenario_name(scenario)
         study_id = flow(str(root), *asked, file, request.localities, request.paths, request.seed)
     opened = open_store(root)
     return StoredForecast(opened.forecast(study_id), root, root / opened.catalog.studies[study_id].folder)
@@ -103,7 +104,7 @@ def estimate_loe_af(
     year: str | None = None,
     *,
     supply_ratios: Mapping[str, float] | None = None,
-    scenario: PathLike | None = None,
+    scenario: ScenarioLike | None = None,
     localities: str | Sequence[str] | None = None,
     store: PathLike | None = None,
 ) -> pd.DataFrame:
@@ -120,7 +121,7 @@ def estimate_loe_af(
 def factors_with_notes(
     year: str | None,
     supply_ratios: Mapping[str, float] | None,
-    scenario: PathLike | None,
+    scenario: ScenarioLike | None,
     localities: str | Sequence[str] | None,
     store: PathLike | None,
 ) -> tuple[pd.DataFrame, list[str]]:
