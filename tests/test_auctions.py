@@ -153,6 +153,18 @@ def test_the_brief_by_hand(store, take, cli):
     assert printed.startswith("December 2026 cleared at 4.00") and len(printed.splitlines()) <= 40
 
 
+def test_the_brief_does_not_take_rounding_for_a_move(store, take):
+    # By hand: 803 and 600.4 MW over the same 10,000 are printed as 8.03% and 6.00%.
+    take("spot", "2026-11", 3, 803, 8.03)
+    take("spot", "2026-12", 4, 600.4, 6)
+    take("spot", "2027-01", 4, 505, 5)
+    moves = [
+        capcurve.brief(month, store=store).auction.loc[2, ["cleared_change_mw", "requirement_change_mw"]].tolist()
+        for month in ("2026-12", "2027-01")
+    ]
+    assert moves == [pytest.approx([-202.6, 0]), pytest.approx([-2.07, 93.33], abs=0.01)]
+
+
 @pytest.mark.prefect
 def test_the_brief_runs_a_preview_once_and_splits_its_move(forecast_store):
     for day in ("2019-01-01", "2019-03-01"):
@@ -227,6 +239,9 @@ def test_history_has_seasons_and_never_calls_some_months_a_year(store, take):
         ["spot_price_ucap_usd_per_kw_month", "margin_over_requirement"]
     ].to_numpy().ravel().tolist() == pytest.approx([4, 0.08, 2, 0.1])
     assert rows["year_spot_price_ucap_usd_per_kw_month"].isna().all()
+    # The package has four of this summer's prices in NYC, and only October's margin.
+    built_in = capcurve.history(localities="NYC").rows.query("capability_year == '2026/27' and season == 'summer'")
+    assert built_in["spot_months"].item() == 4 and built_in["margin_over_requirement"].isna().all()
     query = "select margin_over_requirement from market_history where capability_year = '2025/26' and locality = 'NYC'"
     assert capcurve.sql(query, store=store).iloc[:, 0].tolist() == pytest.approx([0.08, 0.1])
 

@@ -11,6 +11,7 @@ from mock_sources import auction_page
 from support import EXAMPLES, build_small_store, import_frame
 
 import capcurve
+from capcurve.market.output.spot import changes_table
 from capcurve.model.places import LOCALITIES
 
 PRICE = "price_usd_per_kw_month"
@@ -80,6 +81,39 @@ def test_one_price_alone_is_summers(price):
     assert rows["margin_over_requirement"][6] + 1 == pytest.approx((1 + 0.18 * (1 - price / NYC_POINT)) * 1.057)
 
 
+def test_a_winter_price_alone_leaves_the_other_localities_to_the_summer_that_is_given():
+    summer = "summer:NYCA=3,G-J=3,NYC=15,LI=9"
+    alone, both = (capcurve.spot(observed=given).localities for given in (summer, [summer, "winter:NYC=8"]))
+    assert both[PRICE][[4, 6, 7]].tolist() == pytest.approx([alone[PRICE][4], 8, alone[PRICE][7]])
+
+
+def test_real_months_are_counted_only_in_the_real_year():
+    real, what_if = (capcurve.spot(**given).year.set_index("locality") for given in ({}, {"champlain_hudson": False}))
+    # By hand: the reported prices of May to July, each in place of October's.
+    more = real["as_cleared_usd_per_kw_year"] - real["revenue_usd_per_kw_year"]
+    assert more["NYC"] == pytest.approx(32.6 + 32.5 + 12.4 - 3 * 12.6, abs=0.02)
+    assert what_if["as_cleared_usd_per_kw_year"].isna().all()
+
+
+@pytest.mark.parametrize(("month", "is_estimate"), [("2026-05", True), ("2026-08", True), ("2026-10", False)])
+def test_a_past_month_that_is_not_held_is_called_an_estimate(month, is_estimate):
+    assert ("auctions_not_held" in [each.code for each in capcurve.spot(month=month).warnings]) == is_estimate
+
+
+def test_an_event_is_whole_or_absent_in_one_month(write):
+    rows = "A,J,new,2028-08,300,300,0,\nB,K,mothball,2028-07,50,50,0,\nB,K,retired,2028-08,50,50,0,\n"
+    events = write("events.csv", EVENTS + rows)
+    june, august = (capcurve.spot(month=month, events=events).changes for month in ("2028-06", "2028-08"))
+    assert june.empty and august["ucap_mw"].tolist() == [-50, 300]
+
+
+def test_a_changes_revenue_over_several_summers():
+    result = capcurve.spot(year="2027/28..2028/29", season="summer", changes="NYC=100")
+    headers, (line,) = changes_table(result)
+    assert headers[-1] == "Revenue in the summers of 2027/28 to 2028/29"
+    assert line[-1] == f"${6 * 100 * sum(nyc(result)) / 1000:.1f} million"
+
+
 def test_a_winter_that_has_cleared_agrees_with_its_auction(tmp_path, write):
     """Its curves are not posted, so its own price and margin give them."""
     capcurve.import_files(
@@ -142,6 +176,7 @@ def test_it_says_where_the_market_would_respond():
 
     assert "above_net_cone" in codes("LI=-500") and "near_zero" in codes("NYCA=4000")
     assert not codes() & {"above_net_cone", "near_zero"}
+    assert "above_net_cone" in [each.code for each in capcurve.spot(year="2036/37").warnings]
 
 
 @pytest.fixture(scope="module")
@@ -191,6 +226,14 @@ def test_without_prices_a_project_has_no_energy_revenue(cli):
     assert len(rows) == 30 and rows["energy_and_reserve_revenue_usd"].isna().all()
 
 
+def test_a_project_whose_prices_are_not_all_held_has_capacity_revenue_alone(tmp_path):
+    hours = pd.date_range("2023-01-01 05:00", periods=8760, freq="h", tz="UTC")
+    prices = pd.DataFrame({"time": hours, "zone": "J", "lbmp": 30 + hours.hour})
+    import_frame(tmp_path / "s", "prices", prices, options=capcurve.ReadOptions(market="day_ahead"))
+    result = capcurve.spot(plant=EXAMPLES / "turbine.toml", zone="J", year="2028/29", store=tmp_path / "s")
+    assert "says which" in result.warnings[0].detail and result.plant["total_revenue_usd"].isna().all()
+
+
 def test_net_eas_reads_the_store_with_its_marks(prices_held, tmp_path, cli):
     found = capcurve.net_eas(BATTERY, "J", store=prices_held)
     assert (len(found.years), found.total_usd) == (3, pytest.approx(1096 * 400 * 125))
@@ -211,6 +254,7 @@ def test_net_eas_reads_the_store_with_its_marks(prices_held, tmp_path, cli):
     [
         ("B,J,new,2028-05,5,5,8,", "not a derate"),
         ("B,J,new,2028-05,5,5,,storage", "not a class"),
+        ("A,J,new,2029-05,5,5,,", "each phase"),
         ("B,Q,new,2028-05,5,5,,", "zone"),
     ],
 )

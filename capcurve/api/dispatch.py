@@ -136,20 +136,21 @@ def net_eas(
 def past_years(store: Store | None, plant: Plant, zone: str) -> tuple[pd.DataFrame, list[Note]]:
     """A project's revenue in the store's last whole years: calendar years, if it holds any."""
     notes, past = list[str](), pd.DataFrame(columns=["year", "middle", "net_revenue_usd_per_kw"])
+    why = f"no whole year of zone {zone}'s prices is held. Run `capcurve backfill`"
     for first_month in (1, SEPTEMBER, *range(2, 13)) if store else ():
         assert store is not None
         if days := last_whole_years(store, zone, first_month, YEARS_AVERAGED):
-            prices = _stored_prices(store, days.hours(), zone, plant, None, {}, notes)
+            try:
+                prices = _stored_prices(store, days.hours(), zone, plant, None, {}, notes)
+            except InputError:
+                why = f"some of its prices are not held. `capcurve net-eas --first-month {first_month}` says which"
+                break
             years = model.net_eas(plant, *prices, first_month=first_month).years
             starts = days.start.year + np.arange(len(years))
             past = years[["net_revenue_usd_per_kw"]].assign(middle=starts + (first_month + 5) / 12)
             past.insert(0, "year", starts.astype(str) if first_month == 1 else years["model_year"])
             return past, [note("dispatch", "plant", text) for text in dict.fromkeys(notes)]
-    detail = (
-        f"Energy and reserve revenue is left out: no whole year of zone {zone}'s prices is held. Run "
-        "`capcurve backfill`."
-    )
-    return past, [note("no_prices", "plant", detail)]
+    return past, [note("no_prices", "plant", f"Energy and reserve revenue is left out: {why}.")]
 
 
 def _held_days(store: Store, zone: str, first_month: int, start: date | None, end: date | None) -> Window:

@@ -12,7 +12,7 @@ from capcurve.errors import InputError
 from capcurve.market.assumptions import assumptions
 from capcurve.market.curves import Curves, previews_of
 from capcurve.market.output import brief as report
-from capcurve.market.resolver import CLEARED, PRICE_OF, REQUIREMENT, SPOT, Resolver
+from capcurve.market.resolver import CLEARED, MARGIN, PRICE_OF, REQUIREMENT, SPOT, Resolver
 from capcurve.market.supply import expected_prices, month_name
 from capcurve.model.attribution import KnownCurve, split_change
 from capcurve.model.calendar import CapabilityYear, Window, parse_month
@@ -27,6 +27,8 @@ from capcurve.store.reader import Store
 PREVIEW_FAILED = "The preview failed. `capcurve preview --as-of {}-01` says why."
 # A monthly pull that is this late has failed, or is not running.
 _LATE = timedelta(days=45)
+# NYISO prints a margin to 0.01%.
+_MARGIN_ROUNDING = 0.00005
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +99,7 @@ def _auction(known: Resolver, month: str) -> pd.DataFrame:
     def held(quantity: str, months_back: int = 0) -> pd.Series:
         then = pd.Period(month) - months_back
         figures = known.of_period(CapabilityYear.containing(then.start_time), quantity, str(then))
-        return pd.Series({name: each.value for name, each in figures.items()}, dtype=float)
+        return pd.Series({name: each.value for name, each in figures.items()}, LOCALITIES, dtype=float)
 
     prices = {
         "price": held(SPOT),
@@ -109,8 +111,13 @@ def _auction(known: Resolver, month: str) -> pd.DataFrame:
         "next_monthly": held(PRICE_OF["monthly"], -1),
     }
     columns = {f"{name}_usd_per_kw_month": usd for name, usd in prices.items()}
+    # A requirement comes from a rounded percentage, and so wobbles by tens of MW. The excess MW are exact.
+    moved_mw = held(REQUIREMENT) - held(REQUIREMENT, 1)
+    rounding_mw = sum(held(REQUIREMENT, n) * _MARGIN_ROUNDING / held(MARGIN, n).abs().clip(0.005) for n in (0, 1))
+    wobble_mw = moved_mw * (moved_mw.abs() <= rounding_mw)
     for name, quantity in (("cleared", CLEARED), ("requirement", REQUIREMENT)):
-        columns |= {f"{name}_ucap_mw": held(quantity), f"{name}_change_mw": held(quantity) - held(quantity, 1)}
+        change_mw = held(quantity) - held(quantity, 1) - wobble_mw
+        columns |= {f"{name}_ucap_mw": held(quantity), f"{name}_change_mw": change_mw}
     return pd.DataFrame(columns).reindex(LOCALITIES).rename_axis("locality").reset_index()
 
 

@@ -12,6 +12,7 @@ from capcurve.market.curves import POSTED
 from capcurve.market.question import Question
 from capcurve.market.resolver import LINE_MW, Resolver, months_of
 from capcurve.market.seasons import PRICE, SeasonAuction, net_cone_usd_per_kw_year
+from capcurve.market.supply import month_name
 from capcurve.model.auction import changed_supply, prices_and_costs
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.places import LOCALITIES
@@ -41,16 +42,19 @@ def of_spot(
         found.append(note("synthetic_store", "store", detail))
     if question.project and question.project.past.empty:
         found += question.project.notes
-    found += _disagreements(question, localities)
-    last = known.last_cleared() or ""
-    past = [a.period for a in auctions if not a.has_cleared and months_of(*a.period[:2])[0] <= last]
+    found += [] if question.is_what_if else _disagreements(localities)
+    last, month, start = known.last_cleared() or "", question.month_name, auctions[0].start
+    periods = [a.period for a in auctions if not a.has_cleared and months_of(*a.period[:2])[0] <= last]
+    past = [f"{each.season} {each.year}" for each in periods]
+    if month and month <= last and start and len(start.prices) < len(LOCALITIES):
+        past = [month_name(month)]
     if past and not (question.observed or question.observed_in):
         detail = (
-            f"The auctions of {past[0].season} {past[0].year} are over but not held, so this is an estimate of them. "
+            f"The auctions of {past[0]} are over but not all held, so this is an estimate of them. "
             "`capcurve backfill --dataset auctions` pulls them."
         )
-        found.append(note("auctions_not_held", str(past[0].year), detail))
-    if len(totals) > len(LOCALITIES):
+        found.append(note("auctions_not_held", past[0], detail))
+    if len(totals) and start and start.period.year < auctions[-1].period.year:
         found += _responses(auctions, totals)
     found += project.factor_notes(question.project) if question.project else []
     found += _of_the_line(question, auctions)
@@ -75,10 +79,8 @@ def of_spot(
     return list(dict.fromkeys(found))
 
 
-def _disagreements(question: Question, localities: pd.DataFrame) -> Iterator[Note]:
+def _disagreements(localities: pd.DataFrame) -> Iterator[Note]:
     """Where an auction's own MW, on NYISO's curve, do not give its price."""
-    if question.observed_in or question.champlain_hudson is not None or question.estimates is not None:
-        return
     ours = localities.get(f"before_{PRICE}", localities[PRICE])
     is_apart = (ours - localities[f"observed_{PRICE}"]).abs() > _MOST_APART_USD
     if names := ", ".join(localities.loc[is_apart & (localities["curve"] == POSTED), "locality"].unique()):

@@ -86,13 +86,10 @@ def _parse(text: str) -> Change:
 
 
 def from_events(events: pd.DataFrame) -> list[Change]:
-    """Their MW are ICAP. One with no class and no derate takes the fleet's. A second exit in a row changes nothing."""
-    changes, is_in = [], dict[tuple[str, str], bool]()
+    """Their MW are ICAP. One with no class and no derate takes the fleet's."""
+    changes = []
     for row in events.sort_values("first_month", kind="stable").itertuples():
-        enters = row.event in ENTRIES
-        if is_in.get((row.resource, row.zone)) == enters:
-            continue
-        is_in[row.resource, row.zone], sign = enters, 1 if enters else -1
+        sign = 1 if row.event in ENTRIES else -1
         derate = None if pd.isna(row.derate) else row.derate
         kind = None if pd.isna(row.resource_class) else row.resource_class
         changes.append(
@@ -131,7 +128,8 @@ def in_ucap(
             derate = curves.plant_derate(year, name)
         if not factor:
             remedy = "Import it with `capcurve import factors`, or give it as in NYC=100:factor=0.7 or --plant-factor."
-            hint = "" if kind in known.classes else f" {did_you_mean(str(kind), known.classes)}"
+            is_class = kind in known.classes or str(kind).startswith("storage_")
+            hint = "" if is_class else f" {did_you_mean(str(kind), known.classes)}"
             missing.append((f"The accreditation factor of {kind} for {year}. {remedy}{hint}", name))
         if not derate:
             missing.append((f"The fleet derate of {year}. Import it with `capcurve import facts`.", name))

@@ -132,7 +132,7 @@ def _auctions(known: Resolver, year: CapabilityYear, name: str, season: Season, 
         months = known.by_month(year, season, name, quantity)
         return fmean(each.value for each in months.values()) if months else stated(quantity, season)
 
-    spot = known.by_month(year, season, name, SPOT)
+    spot, margins = (known.by_month(year, season, name, quantity) for quantity in (SPOT, MARGIN))
     whole_year = [each.value for own in SEASONS for each in known.by_month(year, own, name, SPOT).values()]
     statuses = sorted({"imported" if each.imported else "reported" for each in spot.values()})
     icap, ucap = known.requirement_icap_mw(year, name), known.own_requirement(year, name, season)
@@ -146,7 +146,8 @@ def _auctions(known: Resolver, year: CapabilityYear, name: str, season: Season, 
         f"may_to_february_{SPOT}": stated(SPOT, "may_to_february"),
         "requirement_icap_mw": icap and icap.value,
         "requirement_ucap_mw": ucap and ucap.value,
-        MARGIN: mean(MARGIN),
+        # Never one month's margin beside several months' price.
+        MARGIN: mean(MARGIN) if spot.keys() <= margins.keys() else stated(MARGIN, season),
     }
 
 

@@ -84,9 +84,9 @@ def year_totals(localities: pd.DataFrame, changes: pd.DataFrame, real: pd.DataFr
     totals = totals.rename(columns=lambda name: name.replace("price", "revenue").replace("kw_month", "kw_year"))
     for column, rows in (("change_revenue_usd", changes["ucap_mw"] >= 0), ("exit_revenue_usd", changes["ucap_mw"] < 0)):
         totals[column] = (changes[rows].groupby(key)["revenue_usd"].sum() * SEASON_MONTHS).reindex(totals.index)
-    # Without changes, each month that has cleared takes its own price in place of the season's.
+    # Each month that has cleared takes its own price in place of the season's.
     ours = localities.set_index([*key, "season"])[PRICE]
-    cleared = real[(real["auction"] == "spot") & changes.empty].join(ours.rename("ours"), on=[*key, "season"])
+    cleared = real[real["auction"] == "spot"].join(ours.rename("ours"), on=[*key, "season"])
     apart = (cleared[PRICE] - cleared["ours"]).groupby([cleared[name] for name in key]).sum().reindex(totals.index)
     totals["as_cleared_usd_per_kw_year"] = totals["revenue_usd_per_kw_year"] + apart
     return totals.reset_index()

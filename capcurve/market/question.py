@@ -68,6 +68,12 @@ class Question:
         return f"{parse_month(self.month):%Y-%m}" if self.month else None
 
     @property
+    def is_what_if(self) -> bool:
+        """Whether, even before any change, it is not the market as it cleared."""
+        names = (self.observed, self.observed_in, self.parameter_set, self.preview)
+        return any(names) or self.champlain_hudson is not None or self.estimates is not None
+
+    @property
     def seasons(self) -> list[Season]:
         if self.auction:
             return [self.auction.declared.season]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from capcurve.market import cautions, project
 from capcurve.market.assumptions import assumptions
 from capcurve.market.auction_file import GivenAuction
 from capcurve.market.changes import Change, in_ucap
-from capcurve.market.curves import POSTED, Curves
+from capcurve.market.curves import ESTIMATED, Curves
 from capcurve.market.figures import StandIn, require_nothing_missing, substitutions
 from capcurve.market.gate import judge_imports
 from capcurve.market.outcome import SpotResult, real_prices, year_totals
@@ -58,7 +59,9 @@ def run_spot(question: Question, store: Store | None) -> SpotResult:
     cleared = (clear(auction, cases, bool(changes)) for auction in auctions)
     localities, offers, changed = (pd.concat(rows, ignore_index=True) for rows in zip(*cleared, strict=True))
     real = real_prices(known, [auction.period for auction in auctions], question.month_name)
-    totals = year_totals(localities, changed, real) if len(question.seasons) > 1 else pd.DataFrame()
+    # Real months are not mixed into a year that is not the real one.
+    comparable = real[:0] if question.is_what_if or changes else real
+    totals = year_totals(localities, changed, comparable) if len(question.seasons) > 1 else pd.DataFrame()
     stand_ins = [each for auction in auctions for each in auction.stand_ins]
     estimated = any(each.code == "estimated_factor" for each in stand_ins)
     plant = question.project
@@ -103,12 +106,11 @@ def _start(question: Question, curves: Curves, period: Period, first: Capability
     held = last_auction(curves, told if question.observed_in or any(given.values()) else year, season)
     then = Period(told, season, question.with_line(told, curves.asked))
     before_it = f"{told.first}-04"
-    for own in dict.fromkeys((season, "summer")):
+    # A winter that has not cleared follows the summer that is given.
+    for own in (season,) if held and held.period[:2] == (told, season) else dict.fromkeys(("summer", season)):
         if prices := given.get(own):
             others = held if own == season else last_auction(curves, told, own)
-            return inferred(curves, then._replace(season=own), before_it, prices, "the prices given", others)
-        if held and held.period[:2] == (told, own):
-            break
+            held = inferred(curves, then._replace(season=own), before_it, prices, f"your {own} prices", others)
     if question.observed_in and told < LINE_YEAR <= year and not (held and held.period.year == told):
         later, problem = last_auction(curves, year, season), f"No spot auction of {told} is held."
         if later and later.period.with_line:
@@ -150,6 +152,8 @@ def _from_last_auction(
         before = without, price_takers(carried(curves.known, start, period._replace(with_line=False), without)[0])
     # What entered or left by the start's month is in its supply already.
     later = [c for c in changes if not c.first_month or c.first_month > start.month or c.name == project.NAME]
+    if month := question.month_name:
+        later = [replace(change, first_month="") for change in later if change.first_month <= month]
     view = curves.in_case(with_line)
     rows, of_changes = in_ucap(later, view, year, season)
     behind = {name: curve for name in LOCALITIES if (curve := view.in_ucap(year, name, season))}
@@ -159,11 +163,8 @@ def _from_last_auction(
 
 def _runs(labels: dict[str, str]) -> str:
     """Such as "2027/28 to 2029/30: estimated", from a label for each year."""
-    by_label: dict[str, list[str]] = {}
-    for year, label in labels.items():
-        by_label.setdefault(label, []).append(year)
-    spans = {label: " to ".join(dict.fromkeys((years[0], years[-1]))) for label, years in by_label.items()}
-    return ". ".join(f"{span}: {label}" for label, span in spans.items())
+    runs = [(label, list(years)) for label, years in groupby(labels, labels.get)]
+    return ". ".join(f"{' to '.join(dict.fromkeys((years[0], years[-1])))}: {label}" for label, years in runs)
 
 
 def _describe_curves(auctions: Sequence[SeasonAuction]) -> str:
@@ -214,7 +215,7 @@ def _condition(auctions: Sequence[SeasonAuction], changes: Sequence[Change], cur
     parts = ["nobody enters or leaves" + " but as given" * bool(changes)]
     if (rate := _load_growth(auctions, curves)) is not None:
         parts.append(f"the state's peak load grows {rate:.1%} a year")
-        if any(curve.origin != POSTED for curve in auctions[-1].behind.values()):
+        if any(curve.origin == ESTIMATED for curve in auctions[-1].behind.values()):
             parts.append(f"the last known curves grow {curves.inflation:.1%} a year")
     else:
         parts.append("winter's supply is summer's times the winter-to-summer ratio (WSR)")

@@ -143,7 +143,9 @@ def text(rows: pd.DataFrame, warnings: Sequence[Note], details: bool = False) ->
         for title, found in ((PRICES_TITLE, prices(own)), (PARTS_TITLE, parts(own)))
         if found[1]
     ]
+    lines = legend(rows)
     if len(places) > 1 and not details:
+        lines = [line for line in lines if "UCAP" not in line and not line.startswith(("A year's", "* WSR"))]
         title = "NYISO's reference points in ICAP and mean spot prices in UCAP, in $/kW-month. --details has more."
         tables = [f"{title}\n{table(*_side_by_side(rows))}"]
     hints = {
@@ -152,7 +154,7 @@ def text(rows: pd.DataFrame, warnings: Sequence[Note], details: bool = False) ->
             "spot_status"
         ].isin(["imported", "imported and reported"]),
     }
-    lines = [*legend(rows), *(hint for hint, held in hints.items() if not held.any())]
+    lines += (hint for hint, held in hints.items() if not held.any())
     lead = "\n".join(paragraph(f"{name}: {opening(own)}") for name, own in places.items() if opening(own))
     return sections(
         lead,

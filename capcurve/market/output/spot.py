@@ -185,14 +185,15 @@ def project_table(result: SpotResult) -> Table:
 
 def changes_table(result: SpotResult) -> Table:
     """Each with its own revenue."""
-    months, lines = SEASON_MONTHS if len(result.year) else 1, []
+    months, lines = 1 if result.months == 1 else SEASON_MONTHS, []
     for (name, locality), rows in result.changes.groupby(["name", "locality"], sort=False):
         last = rows.drop_duplicates("season", keep="last")
         mw = " and ".join(dict.fromkeys(f"{each:+,.1f}" for each in last["ucap_mw"]))
         factor, derate = last["accreditation_factor"].iloc[0], last["derate"].iloc[0]
         shares = ["" if pd.isna(factor) else f"{factor:.4f}", "" if pd.isna(derate) else f"{derate:.2%}"]
         lines.append([name, locality, *shares, mw, millions(rows["revenue_usd"].sum() * months)])
-    period = "a month" if months == 1 else f"in {span(result.year)}"
+    seasons = "" if len(result.year) else f"the {result.localities['season'].iloc[0]}s of "
+    period = "a month" if months == 1 else f"in {seasons}{span(result.localities)}"
     headers = ["Change", "In", "Factor", "Derate", "UCAP, MW", f"Revenue {period}"]
     used = [n for n in range(len(headers)) if any(line[n] for line in lines)]
     return [headers[n] for n in used], [[line[n] for n in used] for line in lines]

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from capcurve.model.ucap import resource_class
+from capcurve.model.wsr import ENTRIES
 from capcurve.sources.parse.numbers import shares
 from capcurve.sources.parse.qualifiers import refuse_unread
 from capcurve.sources.parse.table import Field, Table
-from capcurve.sources.tables.capacity import event_rows
+from capcurve.sources.tables.capacity import FIRST_MONTH, event_rows
 
 
 def read_market_events(table: Table) -> pd.DataFrame:
@@ -24,4 +25,13 @@ def read_market_events(table: Table) -> pd.DataFrame:
         unknown = (names != "") & rows["resource_class"].isna()
         table.refuse(unknown, kind, "is not a class. Storage needs one duration, as in storage_4h.")
     refuse_unread(table, "resource_events")
-    return rows
+    before = rows.sort_values("first_month", kind="stable").groupby(["resource", "zone"])["event"].shift()
+    before = before.reindex(rows.index)
+    enters, entered = rows["event"].isin(ENTRIES), before.isin(ENTRIES)
+    is_again = before.notna() & (enters == entered)
+    is_phase = is_again & (enters | (rows["event"] == before))
+    table.refuse(
+        is_phase, table.require(FIRST_MONTH), "is its second entry or exit in a row. Name each phase differently."
+    )
+    # A unit that is mothballed and then retired leaves once.
+    return rows[~is_again]
