@@ -121,6 +121,9 @@ def test_a_winter_that_has_cleared_agrees_with_its_auction(tmp_path, write):
     )
     winter = capcurve.spot(year="2026/27", season="winter", store=tmp_path / "s").localities
     assert winter[PRICE].tolist() == pytest.approx([4] * 4) and winter["cleared_ucap_mw"][2] == pytest.approx(10_600)
+    # By hand: $4 at a margin of 6% of 18% is a reference point of $6, and the next winter's grows from that.
+    later = capcurve.spot(year="2027/28", season="winter", inflation=0.02, store=tmp_path / "s")
+    assert nyc(later, "reference_point_ucap_usd_per_kw_month") == pytest.approx([6 * 1.02])
 
 
 @pytest.fixture

@@ -200,6 +200,8 @@ class Curves:
         if not may_solve or is_what_if or (found and found.is_exact and found.origin == POSTED):
             return found
         margin, price = (self.known.last(year, season, name, quantity) for quantity in (MARGIN, SPOT))
+        if found and found.origin == ESTIMATED and not margin:
+            return self._as_last_solved(found, year, name, season)
         floor = self.known.last(year, season, PARENT[name], SPOT) if name in PARENT else Figure(0.0)
         crossing = found.zero_crossing_ratio if found else self.rules(year, name)["zero_crossing_ratio"]
         if not (margin and price and floor) or (height := line_height(1 + margin.value, crossing)) < _LEAST_HEIGHT:
@@ -218,6 +220,18 @@ class Curves:
         problem = f"A {season} curve is not known in UCAP."
         instead = StandIn("curve_solved", problem, name, "the line through its last auction's price and margin")
         return replace(solved, origin=SOLVED, stand_ins=(instead,))
+
+    def _as_last_solved(self, estimate: Curve, year: CapabilityYear, name: str, season: Season) -> Curve:
+        """An estimate is off by as much as its season's last auction showed, unless a later curve is held."""
+        for each in years_back(year, self.rules(year, name).book.reset.first_year)[1:]:
+            if self.known.last(each, season, name, MARGIN) or self._held(each, name, season):
+                shown, guess = (self.in_ucap(each, name, season, may_solve=solve) for solve in (True, False))
+                if not (shown and guess and shown.origin == SOLVED):
+                    break
+                problem = f"The {season} auction of {each} did not clear on the estimated curve."
+                instead = StandIn("curve_solved", problem, name, "later estimates moved in the same proportion")
+                return estimate.times(shown.reference_point / guess.reference_point, instead, costs_too=False)
+        return estimate
 
     def ucap_per_icap(
         self, year: CapabilityYear, name: str, season: Season, *, posted_only: bool = False
