@@ -40,6 +40,8 @@ from capcurve.update.inputs.provenance import Provenance
 from capcurve.update.inputs.screening import price_warnings
 from capcurve.update.plan import LoeAfPlan, declared_plant, loe_af_plan, plant_from_rules, price_plan
 
+# As a share of all.
+_FEW_HOURS = 0.01
 _FLAGS = {
     "day_ahead": "--day-ahead",
     "real_time": "--real-time",
@@ -123,7 +125,7 @@ def net_eas(
     else:
         opened = open_store(store_path(store))
         hours = _held_days(opened, zone, first_month, *days).hours()
-        prices, intervals = _stored_prices(opened, hours, zone, chosen, hub, gaps, notes)
+        prices, intervals, _ = _stored_prices(opened, hours, zone, chosen, hub, gaps, notes)
     conventions = RuleBook(covered_years()[-1]).for_zone(zone)
     source = frame_file(loe_af) if isinstance(loe_af, pd.DataFrame | pd.Series) else loe_af
     if source:
@@ -141,15 +143,17 @@ def past_years(store: Store | None, plant: Plant, zone: str) -> tuple[pd.DataFra
         assert store is not None
         if days := last_whole_years(store, zone, first_month, YEARS_AVERAGED):
             try:
-                prices = _stored_prices(store, days.hours(), zone, plant, None, {}, notes)
+                prices, intervals, is_whole = _stored_prices(store, days.hours(), zone, plant, None, {}, notes)
             except InputError:
                 why = f"some of its prices are not held. `capcurve net-eas --first-month {first_month}` says which"
                 break
-            years = model.net_eas(plant, *prices, first_month=first_month).years
+            years = model.net_eas(plant, prices, intervals, first_month=first_month).years
             starts = days.start.year + np.arange(len(years))
             past = years[["net_revenue_usd_per_kw"]].assign(middle=starts + (first_month + 5) / 12)
             past.insert(0, "year", starts.astype(str) if first_month == 1 else years["model_year"])
-            return past, [note("dispatch", "plant", text) for text in dict.fromkeys(notes)]
+            return past, [
+                note("dispatch" if is_whole else "dispatch_stand_in", "plant", text) for text in dict.fromkeys(notes)
+            ]
     return past, [note("no_prices", "plant", f"Energy and reserve revenue is left out: {why}.")]
 
 
@@ -174,17 +178,18 @@ def _stored_prices(
     hub: str | None,
     gaps: dict[str, GapPolicy],
     notes: list[str],
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """With the marks of the files behind them."""
+) -> tuple[pd.DataFrame, pd.DataFrame | None, bool]:
+    """And whether they are the market's own, but for a few hours. `notes` gains the marks of the files behind them."""
     markets = {"prices": list(MARKETS), "reserves": list(MARKETS)}
     prices, intervals, origin = _prices(store, hours, zone, plant, hub, with_usual_fills(gaps), markets, {}, notes)
     sources = [store.catalog.sources[each] for each in origin.source_ids]
     marks = [f"Some {each.kind} are a stand-in: {each.stand_in}" for each in sources if each.stand_in]
+    is_whole = not marks and prices.filter(like="_fill").notna().mean().max() < _FEW_HOURS
     marks += [f"It rests on confidential {kind}." for kind in confidential_kinds(store.catalog, origin.source_ids)]
-    notes[:0] = ["The store is synthetic, so these are not market figures."] * (
-        store.catalog.kind == "synthetic"
-    ) + marks
-    return prices, intervals
+    if store.catalog.kind == "synthetic":
+        marks.insert(0, "The store is synthetic, so these are not market figures.")
+    notes[:0] = marks
+    return prices, intervals, bool(is_whole)
 
 
 def _read(

@@ -67,11 +67,13 @@ def _previews(store: Store, month: str) -> list[Forecast]:
 
 
 def preview_is_due(store: Store, month: str) -> bool:
-    """Whether the store has the window's prices up to the month before, and no preview has seen them all."""
+    """Whether the store has the window's prices and a year of load up to the month before, and no preview has seen them all."""
     first = parse_month(month)
     year = next_to_be_posted(first)
     so_far = Window(year.window().start, min(first - timedelta(days=1), year.window().end))
-    is_held = year in covered_years() and set(so_far.month_names()) <= set(store.parts("lbmp_hourly"))
+    months = so_far.month_names()
+    is_held = year in covered_years() and set(months) <= set(store.parts("lbmp_hourly"))
+    is_held = is_held and set(months[-12:]) <= set(store.parts("load_hourly"))
     return is_held and all(each.actual_through < so_far.end for each in _previews(store, month))
 
 

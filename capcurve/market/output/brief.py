@@ -76,7 +76,10 @@ def _rows(brief: Brief) -> list[list[str]]:
 def _remarks(brief: Brief) -> list[str]:
     if len(brief.curves):
         return [f"The curves are those of the preview as of {brief.curves['as_of'].iloc[0]}.", *brief.notes]
-    return [f"No preview of {brief.curves_year} is held. It needs prices from `capcurve backfill`.", *brief.notes]
+    return [
+        f"No preview of {brief.curves_year} is held. It needs the window's prices and load, from `capcurve backfill`.",
+        *brief.notes,
+    ]
 
 
 def text(brief: Brief) -> str:

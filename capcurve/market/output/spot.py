@@ -78,11 +78,12 @@ def _project_headline(result: SpotResult) -> str:
         low, high = (millions(by_case.loc[case, "capacity_revenue_usd"]) for case in ("low", "high"))
         return f"{lead}, earns {capacity} over {years} ({low} to {high}). Its energy revenue is not known."
     low, high = (millions(by_case.loc[case, "total_revenue_usd"]) for case in ("low", "high"))
+    in_part = ", in part stand-ins or filled" * any(each.code == "dispatch_stand_in" for each in result.warnings)
     past = ", ".join(f"${row.net_revenue_usd_per_kw:.0f} in {row.year}" for row in result.plant_past.itertuples())
     return (
         f"{lead}, earns {millions(base['total_revenue_usd'])} over {years}, in each year's dollars: {capacity} and "
         f"{millions(base['energy_and_reserve_revenue_usd'])} from energy and reserves. The low case gives {low} and "
-        f"the high {high}. On past prices, energy and reserves paid per kW: {past}."
+        f"the high {high}. On past prices{in_part}, energy and reserves paid per kW: {past}."
     )
 
 
