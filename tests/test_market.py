@@ -233,8 +233,10 @@ def test_a_set_and_a_previews_range(forecast_store):
     spread = estimate.ranges.summer_reference_point_usd_per_kw_month
     result = capcurve.spot(preview="latest", **call)
     nyc = result.localities.iloc[2]
-    assert [nyc[f"price_{end}usd_per_kw_month"] / 0.8 for end in ("p10_", "", "p90_")] == pytest.approx(
-        [spread.p10, estimate.summer.reference_point_usd_per_kw_month, spread.p90]
+    points = [spread.p10, estimate.summer.reference_point_usd_per_kw_month, spread.p90]
+    # The $1 of the locality around it is a floor.
+    assert [nyc[f"price_{end}usd_per_kw_month"] for end in ("p10_", "", "p90_")] == pytest.approx(
+        [max(0.8 * point, 1) for point in points]
     )
     assert spread.p10 < spread.p90 and forecast.id in result.curves and "90th percentile" in str(result)
 

@@ -274,7 +274,7 @@ def test_an_anchored_update(small_store, forecast_scenario, cli):
     fall = (4 * 30 * (184 * 223.0 + 182 * 229.9) + leap_day) * 0.978 / 3 / 217_600
     assert nyc["anchor"]["net_eas_usd_per_kw_year"] == pytest.approx(90 - fall) == on_it["net_eas_usd_per_kw_year"]
     assert on_it["summer"] == nyc["anchor"]["summer"] != nyc["summer"] and not nyc["anchor"]["published"]
-    assert "Posted net EAS = 90" in cli("explain", upon["id"], "NYC", "--store", small_store).out
+    assert "Posted net EAS = 90" in cli("explain", upon["id"], "NYC", "--details", "--store", small_store).out
     assert [each.reproduced for each in capcurve.verify(store=small_store).sets] == [True, True]
 
     post(small_store, "2018/19", "older", gross_cone_usd_per_kw_year=205, net_eas_usd_per_kw_year=80)

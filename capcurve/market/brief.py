@@ -67,7 +67,7 @@ def _previews(store: Store, month: str) -> list[Forecast]:
 
 
 def preview_is_due(store: Store, month: str) -> bool:
-    """Whether the store has the window's prices and a year of load up to the month before, and no preview has seen them all."""
+    """Whether the store has prices and load up to the month before, and no preview has seen them all."""
     first = parse_month(month)
     year = next_to_be_posted(first)
     so_far = Window(year.window().start, min(first - timedelta(days=1), year.window().end))
