@@ -45,18 +45,19 @@ RUNS = 3
 
 
 def with_capcurve(site: Path, store: Path) -> tuple[float, float]:
-    """A backfill's own steps, with its Prefect tasks. Seconds up to the commit, and for the DuckDB file after it."""
+    """A backfill's own steps, with its Prefect tasks. Seconds until its tables are written, and for the DuckDB file."""
     from prefect import flow
 
     @flow
     def timed() -> tuple[float, float]:
         start = time.perf_counter()
-        with writing(store) as writer:
-            pull(
-                writer, plan_folder_pull(writer, site, DATASETS, MONTHS, load_addresses()), load_addresses()
-            ).require_good_files()
-            committed = time.perf_counter()
-        return committed - start, time.perf_counter() - committed
+        with writing(store, renew_database=False) as writer:
+            plan = plan_folder_pull(writer, site, DATASETS, MONTHS, load_addresses())
+            pull(writer, plan, load_addresses()).require_good_files()
+        stored = time.perf_counter()
+        with writing(store):
+            pass
+        return stored - start, time.perf_counter() - stored
 
     return timed()
 
