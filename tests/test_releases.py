@@ -216,7 +216,8 @@ def assert_every_row_is_kept(release, store):
                 # A mark now covers the other files of its series too, so only the marked ones must agree.
                 marked = "select source_id from {}source_files where confidential"
                 assert then.sql(f"{marked.format('')} except {marked.format('now.')}").fetchall() == []
-                columns = columns.replace('"confidential"', "null")
+                # Format 1 called a file superseded when another gave other products of the same hours.
+                columns = columns.replace('"confidential"', "null").replace('"state"', "null")
             assert (
                 then.sql(f"select {columns} from {name} except all select {columns} from now.{name}").fetchall() == []
             )
@@ -243,7 +244,9 @@ def test_today_can_add_to_the_store(release, tmp_path, cli):
     # Last, since the rows that it gives again then cite it.
     others = release.folder / "files/reserves-others.parquet"
     new["import"] = cli("import", "reserves", others, "--stand-in", "Again.", *at).json
-    assert {name: keys(printed[name]) - keys(new[name]) for name in new} == {name: set() for name in new}
+    # The changelog says that a forecast has no range so far ahead.
+    gone = {key for name in new for key in keys(printed[name]) - keys(new[name]) if "/ranges/" not in key}
+    assert gone == set()
     assert len(capcurve.status(store=store).studies) == 4 and capcurve.verify(store=store).problems == []
     assert capcurve.show("2020/21", store=store).parameters.id == printed["turbine"]["id"]
 

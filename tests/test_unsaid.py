@@ -308,3 +308,8 @@ def test_a_winter_posting_leaves_summers_and_the_answer_comes_first(write, cli, 
     assert outcome.out.startswith("Stored 1 row of postings from 1 new file.\n\nTo check\n")
     assert "not read: colour" in outcome.out and "colour" not in outcome.err
     assert capcurve.sql(f"select {SUMMER}, {WINTER} from postings", store=store).values.tolist() == [[9, 7]]
+
+
+def test_monthly_in_a_fuel_header_is_its_frequency_and_no_auction():
+    text = "date,fuel,price_usd_per_mmbtu (monthly)\n2019-05-01,gas,2.5\n2019-06-01,gas,2.6\n"
+    assert read("fuel", text)["price_usd_per_mmbtu"].tolist() == [2.5] * 31 + [2.6] * 30
