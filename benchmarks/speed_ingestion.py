@@ -2,9 +2,10 @@
 
 Usage: python benchmarks/speed_ingestion.py DATA
 
-The files are NYISO's zips for March 2024 to February 2025: day-ahead, hourly and 5-minute prices of all zones. capcurve
-is timed until its record and its tables are written. The pandas loop writes the same raw copies, checksums, UTC intervals and monthly Parquet
-files. DuckDB only copies the unzipped text to Parquet. All three must hold the same prices.
+The files are NYISO's zips for March 2024 to February 2025: day-ahead, hourly and 5-minute prices of all zones.
+capcurve is timed until its record and its tables are written. The pandas loop writes the same raw copies, checksums,
+UTC intervals and monthly Parquet files. DuckDB only copies the unzipped text to Parquet. All three must hold the same
+prices.
 """
 
 from __future__ import annotations

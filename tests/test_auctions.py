@@ -203,6 +203,7 @@ def test_no_stand_in_or_estimate_is_called_nyisos(store):
 def test_an_update_takes_imported_factors_and_facts(store):
     keys = {"capability_year": "2027/28", "locality": ["NYC"]}
     import_frame(store, "factors", pd.DataFrame({**keys, "resource": "storage_2h", "factor": 0.6}))
+    import_frame(store, "factors", pd.DataFrame({**keys, "resource": "storage_8h", "factor": 1.02}), "unused")
     import_frame(store, "facts", pd.DataFrame({**keys, "plant_derate": 0.03}))
     request = Request("2027/28", None, "NYC")
     before, after = (each.plans[0].curve for each in (request, request.seeing(open_store(store))))

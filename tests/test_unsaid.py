@@ -312,4 +312,4 @@ def test_a_winter_posting_leaves_summers_and_the_answer_comes_first(write, cli, 
 
 def test_monthly_in_a_fuel_header_is_its_frequency_and_no_auction():
     text = "date,fuel,price_usd_per_mmbtu (monthly)\n2019-05-01,gas,2.5\n2019-06-01,gas,2.6\n"
-    assert read("fuel", text)["price_usd_per_mmbtu"].tolist() == [2.5] * 31 + [2.6] * 30
+    assert read("fuel", text, covers="month")["price_usd_per_mmbtu"].tolist() == [2.5] * 31 + [2.6] * 30

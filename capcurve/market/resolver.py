@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from datetime import date
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from capcurve.model.calendar import CapabilityYear, Season, season_of
 from capcurve.model.places import LOCALITIES, find_locality
 from capcurve.model.ucap import resource_class, ucap_mw
 from capcurve.results import Posting
-from capcurve.rules.keys import checked
+from capcurve.rules.keys import known_keys
 from capcurve.rules.resets import Reset, Rule, load_reset
 from capcurve.store.confidential import confidential_sources, holds_secrets
 from capcurve.store.reader import Store
@@ -284,14 +284,14 @@ class Resolver:
                 when: dict[str, Any] = {} if with_line is None else {"champlain_hudson": with_line}
                 if its_year != str(year) or period not in ("year", "summer"):
                     continue
-                if name.startswith("storage_"):
-                    when |= {"plant_kind": "battery", "battery.duration_hours": float(name[8:-1])}
+                if storage := re.fullmatch(r"storage_([\d.]+)h", name):
+                    when |= {"plant_kind": "battery", "battery.duration_hours": float(storage[1])}
                     name = "plant_accreditation_factor"
                 elif not (name in RULE_OF_FACT and figure.imported):
                     continue
-                line = checked(f"locality.{locality}.{RULE_OF_FACT[name]}", figure.value, Path("the imported figures"))
-                source = IMPORTED if figure.imported else figure.source
-                cases.setdefault(RULE_OF_FACT[name], []).append((when, Rule(*line, "reported", source)))
+                source, rule_key = IMPORTED if figure.imported else figure.source, known_keys()[RULE_OF_FACT[name]]
+                rule = Rule(f"locality.{locality}.", rule_key, float(figure.value), "reported", source)
+                cases.setdefault(rule_key.name, []).append((when, rule))
         return replace(reset, cases=cases)
 
 
