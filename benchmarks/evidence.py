@@ -32,6 +32,8 @@ GROUPS = {
     ],
     "bench": [
         "speed_commands",
+        "speed_updates",
+        "speed_studies",
         "speed_ingestion",
         "speed_store",
         "speed_years",

@@ -1,12 +1,12 @@
-"""The speed of whole commands.
+"""The speed of quick commands.
 
 Usage: python benchmarks/speed_commands.py [light] [update] [import] [forecast] [sweep]
 
 In each speed table the two sides run in turn, their answers are checked, and the seconds are medians of a few runs. On
 a virtual machine, seconds vary from run to run much more than ratios do.
 
-Here the data is the demo's. Its batteries have 5-minute energy and reserve prices throughout. An `update` checks,
-computes and publishes four localities, on a store that its own release filled. The import is a Python call.
+Here the data is the demo's. The import is a Python
+call.
 """
 
 from __future__ import annotations
@@ -170,8 +170,8 @@ def import_row(stores: Stores) -> Row:
         return capcurve.import_files("prices", file, synthetic=True, store=store).sets_affected
 
     ours, theirs = in_turn(partial(correct, many), partial(correct, few), runs=5)
-    if (len(ours.answer), len(theirs.answer)) != (30, 3):
-        sys.exit("The import did not name every set that it affects.")
+    if [capcurve.status(store=store).sets["stale"].sum() for store in (many, few)] != [30, 3]:
+        sys.exit("The import did not make every set stale.")
     return Row("Import prices, 30 sets held", "3 sets held", ours.seconds, theirs.seconds, at_most=1.5)
 
 
@@ -231,4 +231,4 @@ def main(folder: Path, parts: list[str]) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), sys.argv[1:] or ["light", "update", "import", "forecast", "sweep"])
+        main(Path(name), sys.argv[1:] or ["light", "import"])
