@@ -54,14 +54,15 @@ def _log_line(flow: Any, flow_run: Any, words: str) -> None:
 
 def notify(flow: Any, flow_run: Any, state: Any) -> None:
     about = {"flow": flow.name, "run_id": str(flow_run.id), "state": state.name}
-    tell_webhook(f"{flow.name} ({flow_run.name}) ended as {state.name}", reason(state), about)
+    if problem := tell_webhook(f"{flow.name} ({flow_run.name}) ended as {state.name}", reason(state), about):
+        _log_line(flow, flow_run, f"sent no alert. {problem}")
 
 
-def tell_webhook(heading: str, detail: str, about: dict[str, str]) -> None:
-    """The webhook's address is a secret, so it comes only from the environment."""
+def tell_webhook(heading: str, detail: str, about: dict[str, str]) -> str:
+    """Returns what went wrong, if anything did. The address is a secret, so it comes only from the environment."""
     url = os.environ.get("CAPCURVE_WEBHOOK")
     if not url:
-        return
+        return ""
     try:
         body = message(url, heading, detail) | about
         with web_client(load_addresses().http) as client:
@@ -69,7 +70,10 @@ def tell_webhook(heading: str, detail: str, about: dict[str, str]) -> None:
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         # Only the kind: the error's text holds the address.
         kind = f"status {error.response.status_code}" if isinstance(error, httpx.HTTPStatusError) else None
-        log.warning("The webhook could not be told (%s).", kind or type(error).__name__)
+        problem = f"The webhook could not be told ({kind or type(error).__name__})."
+        log.warning("%s", problem)
+        return problem
+    return ""
 
 
 def reason(state: Any) -> str:

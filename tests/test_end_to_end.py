@@ -101,6 +101,8 @@ def test_git_installs_what_the_wheel_does_under_one_name(installed):
         return {path.relative_to(folder): path.read_bytes() for path in found}
 
     assert files("git") == files("wheel")
+    modules = {path.relative_to(ROOT) for path in ROOT.glob("capcurve/**/*.py")}
+    assert modules - files("wheel").keys() == set(), "list the package in pyproject.toml"
     assert run(installed / "git" / SCRIPTS / "capcurve", "--version", cwd=installed).stdout.startswith("capcurve ")
 
 
