@@ -58,7 +58,7 @@ def forecast(
 
     `cutoff` is the last month of actual prices, written like "2018-03". Raises ValidationFailed as `update` does.
     """
-    request = ForecastRequest(class_year, cutoff, scenario, localities, paths, seed)
+    request = ForecastRequest(class_year, cutoff, scenario_name(scenario), localities, paths, seed)
     return _run(request, (class_year, cutoff), scenario, store)
 
 
@@ -78,7 +78,7 @@ def preview(
     """
     day = as_date(as_of, "The day") or today()
     next_posted = CapabilityYear(day.year + 1 + (day > CapabilityYear(day.year + 1).due_by))
-    request = PreviewRequest(year or str(next_posted), day, scenario, localities, paths, seed)
+    request = PreviewRequest(year or str(next_posted), day, scenario_name(scenario), localities, paths, seed)
     return _run(request, (str(request.year), day), scenario, store)
 
 
