@@ -5,8 +5,7 @@ Usage: python benchmarks/speed_commands.py [light] [update] [import] [forecast] 
 In each speed table the two sides run in turn, their answers are checked, and the seconds are medians of a few runs. On
 a virtual machine, seconds vary from run to run much more than ratios do.
 
-Here the data is the demo's. The import is a Python
-call.
+Here the data is the demo's. The import is a Python call.
 """
 
 from __future__ import annotations
