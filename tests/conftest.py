@@ -62,6 +62,8 @@ def pytest_collection_modifyitems(items):
 def loopback_only(tmp_path_factory):
     """No test can look up or reach another machine, nor the user's own Prefect profile."""
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+    # The temporary server keeps its database there, with whatever an earlier run of the tests left in it.
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
     connect, resolve = socket.socket.connect, socket.getaddrinfo
 
     def require_loopback(host):

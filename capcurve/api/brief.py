@@ -5,7 +5,8 @@ from __future__ import annotations
 from capcurve.api.common import warn
 from capcurve.config import PathLike
 from capcurve.errors import CapcurveError
-from capcurve.market.brief import PREVIEW_FAILED, Brief, brief_month, preview_is_due, write_brief
+from capcurve.market.brief import PREVIEW_FAILED, brief_month, preview_is_due, write_brief
+from capcurve.market.output.brief import Brief
 from capcurve.market.stores import absent_store, store_if_any
 from capcurve.update.request import today
 

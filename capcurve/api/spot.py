@@ -12,7 +12,7 @@ from capcurve.config import PathLike, read_bytes, write_files
 from capcurve.errors import InputError
 from capcurve.market.auction_file import GivenAuction
 from capcurve.market.changes import from_events, parse_changes
-from capcurve.market.outcome import SpotResult
+from capcurve.market.output.spot import SpotResult
 from capcurve.market.project import Project, parse_factors
 from capcurve.market.question import Question
 from capcurve.market.spot import run_spot

@@ -8,8 +8,7 @@ import typer
 
 import capcurve
 from capcurve.cli import options as o
-from capcurve.cli.lookups import short_path
-from capcurve.cli.output import emit
+from capcurve.cli.output import emit, short_path
 
 if TYPE_CHECKING:
     from pathlib import Path

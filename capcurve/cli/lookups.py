@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import capcurve
 from capcurve.cli import options as o
-from capcurve.cli.output import emit
+from capcurve.cli.output import emit, short_path
 from capcurve.report.text import bullets, caveats, counted, listed, paragraph, sections, table
 
 if TYPE_CHECKING:
     from capcurve.store.reader import PublishedSet, Store
-
-
-def short_path(path: Path) -> str:
-    text = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-    return f'"{text}"' if " " in text else text
 
 
 def print_set(context: typer.Context, published: PublishedSet, *, next_steps: bool = False) -> None:

@@ -10,6 +10,7 @@ import os
 import sys
 from collections.abc import Callable, Mapping
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -60,3 +61,8 @@ def show_progress() -> None:
     logger.handlers = [_Progress()]
     logger.setLevel(logging.INFO)
     logger.propagate = False
+
+
+def short_path(path: Path) -> str:
+    text = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    return f'"{text}"' if " " in text else text

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date, timedelta
 
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from capcurve.errors import InputError
 from capcurve.market.assumptions import assumptions
 from capcurve.market.curves import Curves, previews_of
-from capcurve.market.output import brief as report
+from capcurve.market.output.brief import Brief
 from capcurve.market.resolver import CLEARED, MARGIN, PRICE_OF, REQUIREMENT, SPOT, Resolver
 from capcurve.market.supply import expected_prices, month_name
 from capcurve.model.attribution import KnownCurve, split_change
@@ -29,21 +28,6 @@ PREVIEW_FAILED = "The preview failed. `capcurve preview --as-of {}-01` says why.
 _LATE = timedelta(days=45)
 # NYISO prints a margin to 0.01%.
 _MARGIN_ROUNDING = 0.00005
-
-
-@dataclass(frozen=True, repr=False)
-class Brief:
-    """`auction` and `curves` have a row for each locality. `curves` compares the last two previews of `curves_year`."""
-
-    month: str
-    auction: pd.DataFrame
-    curves_year: str
-    curves: pd.DataFrame
-    needs_a_person: list[str]
-    notes: list[str]
-
-    def __repr__(self) -> str:
-        return report.text(self)
 
 
 def brief_month(store: Store | None, month: str | None) -> str:

@@ -16,7 +16,8 @@ from capcurve.market.changes import Change, in_ucap
 from capcurve.market.curves import ESTIMATED, Curves
 from capcurve.market.figures import StandIn, require_nothing_missing, substitutions
 from capcurve.market.gate import judge_imports
-from capcurve.market.outcome import SpotResult, real_prices, year_totals
+from capcurve.market.outcome import real_prices, year_totals
+from capcurve.market.output.spot import SpotResult
 from capcurve.market.question import Question
 from capcurve.market.requirements import Period, peak_growth
 from capcurve.market.resolver import LINE_YEAR, SPOT, Resolver, months_of

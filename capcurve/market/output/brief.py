@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -10,9 +10,6 @@ from capcurve.market.supply import month_name
 from capcurve.model.places import LOCALITIES
 from capcurve.report import markdown as marked
 from capcurve.report.text import bullets, paragraph, sections, table
-
-if TYPE_CHECKING:
-    from capcurve.market.brief import Brief
 
 _PRICES = {
     "price": "Spot, $/kW-month of UCAP",
@@ -29,6 +26,21 @@ _MW = {
     "requirement_change_mw": ("  change in the requirement", "+,.0f"),
 }
 _CAUSES = {"net_eas": "net EAS", "gross_cone": "gross CONE", "wsr": "the WSR", "rest": "the rules"}
+
+
+@dataclass(frozen=True, repr=False)
+class Brief:
+    """`auction` and `curves` have a row for each locality. `curves` compares the last two previews of `curves_year`."""
+
+    month: str
+    auction: pd.DataFrame
+    curves_year: str
+    curves: pd.DataFrame
+    needs_a_person: list[str]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return text(self)
 
 
 def headline(brief: Brief) -> str:

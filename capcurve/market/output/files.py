@@ -11,8 +11,8 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
-from capcurve.market.outcome import SpotResult
 from capcurve.market.output import spot as report
+from capcurve.market.output.spot import SpotResult
 from capcurve.model.calendar import SEASON_MONTHS, SEASONS
 from capcurve.model.curve import KW_PER_MW
 from capcurve.report.charts import BLUE, GREEN, ORANGE, Figure, figure

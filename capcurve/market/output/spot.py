@@ -1,23 +1,65 @@
-"""The spot auction as tables of text, for the terminal and the page."""
+"""The result of `spot`, and its tables of text for the terminal and the page."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from html import escape
 
 import pandas as pd
 
 from capcurve.model.calendar import SEASON_MONTHS
 from capcurve.model.places import LOCALITIES
 from capcurve.report.text import bullets, caveats, millions, paragraph, sections, table
-
-if TYPE_CHECKING:
-    from capcurve.market.outcome import SpotResult
+from capcurve.results import Note
 
 PRICE = "price_usd_per_kw_month"
 Table = tuple[list[str], list[list[str]]]
 # Substitutions that can move a price by more than a few per cent. They are said before the others.
 _LARGE = ("stand_in_file", "estimated_factor", "other_years_supply", "curve_stands_in", "wsr_stands_in")
+
+
+@dataclass(frozen=True, repr=False)
+class SpotResult:
+    """In UCAP. docs/spot.md describes the columns.
+
+    `localities`, `offers` and `changes` are for a month of each season and year. With a change in supply, `localities`
+    also has the price and cost before it. `year` is empty unless both seasons were cleared. `auctions` are NYISO's own.
+    """
+
+    curves: str
+    total_cost_usd: float
+    localities: pd.DataFrame
+    offers: pd.DataFrame
+    months: int
+    supply: str
+    changes: pd.DataFrame
+    year: pd.DataFrame
+    auctions: pd.DataFrame
+    plant: pd.DataFrame
+    plant_past: pd.DataFrame
+    # What the prices are conditional on. Empty for seasons that have cleared.
+    condition: str
+    assumptions: dict[str, str]
+    # Whether an estimated accreditation factor took the place of a posted one.
+    rests_on_estimate: bool
+    substitutions: list[Note] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        years = self.localities["capability_year"]
+        first = self.localities[years == years.iloc[0]].groupby("locality", sort=False)[PRICE]
+        prices = ", ".join(f"{name} {' and '.join(map('{:.2f}'.format, own))}" for name, own in first)
+        later = f", and on to {years.iloc[-1]}" if years.nunique() > 1 else ""
+        notes = f"{len(self.substitutions)} substitutions, {len(self.warnings)} warnings"
+        cautions = "".join(f". {each.detail}" for each in self.warnings if each.code == "caution")
+        return f"<SpotResult {years.iloc[0]}: {prices} $/kW-month of UCAP{later}; {notes}{cautions}>"
+
+    def __str__(self) -> str:
+        return text(self, details=False)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(str(self))}</pre>"
 
 
 def text(result: SpotResult, details: bool) -> str:
