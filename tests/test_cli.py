@@ -119,5 +119,11 @@ def test_calculators_load_neither_prefect_nor_great_expectations():
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
+def test_the_curve_and_the_wsr_do_not_wait_for_the_compiler():
+    program = "import sys, capcurve, capcurve.report.terminal; capcurve.curve, capcurve.wsr; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert "numba" not in loaded.stdout.split()
+
+
 def test_every_public_name_is_documented():
     assert all(getattr(capcurve, name).__doc__ for name in capcurve.__all__)

@@ -27,7 +27,7 @@ from capcurve.synthetic.market import market_year
 from capcurve.update.inputs.gather import gather, plant_prices
 from capcurve.update.inputs.prices import HourlyPrices
 from capcurve.update.inputs.provenance import accepting
-from capcurve.update.inputs.screening import icap_warnings, price_warnings
+from capcurve.update.inputs.screening import price_warnings
 from capcurve.update.plan import PricePlan
 from capcurve.update.request import Request
 
@@ -160,7 +160,8 @@ def icap_times(factor, first, last):
 
 def test_icap_steps_need_a_season_or_an_event():
     def found(icap, events=EVENTS, locality="NYC"):
-        return icap_warnings(locality, WINDOW, icap, events, ["icap.csv"], ["events.csv"])
+        named = Files.given(["icap.csv"]), Files.given(["events.csv"])
+        return [str(each) for each in judge(capacity.in_window(locality, WINDOW, icap, events, *named))]
 
     assert [found(ICAP, locality=name) for name in ("NYCA", "G-J", "NYC", "LI")] == [[]] * 4
     (typo,) = found(icap_times(0.1, "2018-01", "2018-01"))

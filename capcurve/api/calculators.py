@@ -9,7 +9,10 @@ from typing import Any
 import pandas as pd
 
 from capcurve.api.common import FileOrFrame, FilesOrFrames, as_inputs, warn
+from capcurve.checks import capacity
+from capcurve.checks.screen import Files, judge
 from capcurve.config import PathLike, file_or_keys, validated
+from capcurve.contracts import contract
 from capcurve.errors import InputError
 from capcurve.model.calendar import CapabilityYear
 from capcurve.model.curve import Curve, CurveInputs, demand_curve
@@ -22,7 +25,6 @@ from capcurve.rules.read_options import ReadOptions
 from capcurve.rules.resets import covered_years
 from capcurve.sources.factors import read_factor_files
 from capcurve.sources.file_tables import CalculatorFiles
-from capcurve.update.inputs.screening import icap_warnings
 
 
 def curve(inputs: PathLike | Mapping[str, Any]) -> Curve:
@@ -66,6 +68,8 @@ def wsr(
     if listed is None and method != "original":
         notes.append(f"No events were given, so the {method} WSR equals the original.")
     book = RuleBook(capability_year) if capability_year in covered_years() else None
+    screened_events = contract("resource_events").empty() if listed is None else listed
+    named = Files.given(map(str, icap_files)), Files.given(map(str, event_files))
     results = {}
     for locality in parse_localities(localities) or [name for name in LOCALITIES if name in set(rows["locality"])]:
         window = capability_year.window(book.for_locality(locality)["wsr_years"]) if book else capability_year.window()
@@ -74,7 +78,7 @@ def wsr(
             results[locality] = winter_to_summer_ratio(series, listed, locality, window, method)
         except InputError as error:
             raise InputError(f"{', '.join(map(str, [*icap_files, *event_files]))}: {error}") from None
-        found = icap_warnings(locality, window, rows, listed, [*map(str, icap_files)], [*map(str, event_files)])
+        found = map(str, judge(capacity.in_window(locality, window, rows, screened_events, *named)))
         results[locality] = replace(results[locality], warnings=(*results[locality].warnings, *found))
     warn(notes)
     warn((text for result in results.values() for text in result.warnings), in_result=True)

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from capcurve.checks.daily import apart
 from capcurve.checks.screen import Files, Measure
-from capcurve.model.calendar import is_summer
+from capcurve.model.calendar import Window, is_summer
 from capcurve.model.escalation import Frequency
+from capcurve.model.places import LOCALITY_ZONES
 from capcurve.model.wsr import ENTRIES
 
 _MONTHS = {"monthly": 1, "quarterly": 3, "annual": 12}
@@ -54,6 +55,15 @@ def icap(locality: str, icap_mw: pd.Series, events: pd.DataFrame, files: Files, 
     if len(changes):
         rerating_mw = (steady.shift() * (np.where(summer, 1 / typical, typical) - 1)).where(turns, 0.0)
         yield _doubled(locality, changes, steady.diff() - rerating_mw, of_events)
+
+
+def in_window(
+    locality: str, window: Window, rows: pd.DataFrame, events: pd.DataFrame, files: Files, of_events: Files
+) -> Iterator[Measure]:
+    """`rows` of available ICAP and `events` may be of any localities."""
+    own = rows[rows["locality"] == locality].drop_duplicates("month")
+    icap_mw = own.set_index("month")["available_icap_mw"].reindex(window.months())
+    return icap(locality, icap_mw, events[events["zone"].isin(LOCALITY_ZONES[locality])], files, of_events)
 
 
 def below_cleared(locality: str, icap_mw: pd.Series, auctions: pd.DataFrame, files: Files) -> Measure:

@@ -105,6 +105,11 @@ class Files:
     ) -> None:
         self._dates, self._ids, self._names = dates, ids, names or {}
 
+    @classmethod
+    def given(cls, paths: Iterable[str | os.PathLike[str]]) -> Files:
+        """A calculator's files, any of which may be the one."""
+        return cls(names={str(path): Path(path).name for path in paths})
+
     def between(self, first: pd.Timestamp, last: pd.Timestamp) -> list[str]:
         if self._dates is None or self._ids is None:
             return list(self._names.values())

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,6 @@ from capcurve.contracts import contract
 from capcurve.model.calendar import HOUR, Window, clock_time
 from capcurve.model.dispatch.outcome import MARKETS
 from capcurve.model.escalation import Frequency
-from capcurve.model.places import LOCALITY_ZONES
 from capcurve.store.catalog import Catalog
 from capcurve.store.confidential import confidential_sources
 from capcurve.store.reader import Store
@@ -32,11 +30,6 @@ _LBMP = "lbmp_usd_per_mwh"
 
 def _names(catalog: Catalog) -> dict[str, str]:
     return {source_id: source.file_name for source_id, source in catalog.sources.items()}
-
-
-def _given(files: Iterable[PathLike]) -> Files:
-    """A calculator's files, any of which may be the one."""
-    return Files(names={str(file): Path(file).name for file in files})
 
 
 class PriceScreening:
@@ -84,7 +77,7 @@ class PriceScreening:
             if values := [each for each in hourly if each.startswith(f"{name}_usd_per_")]:
                 held = hourly[values[0]].where(hourly[f"{name}_fill"].isna()).to_numpy(float)
                 rows = _drawn(origin, table, where)
-                files = _given(given.get(name, ())) if given else self._files(table, rows)
+                files = Files.given(given.get(name, ())) if given else self._files(table, rows)
                 own = np.where(self._is_forecast | (self._stand_in_by_hour(rows) != ""), np.nan, held)
                 series[name] = Prices(table, subject, self._days, held, own, files)
         for name, table, column in (
@@ -92,7 +85,7 @@ class PriceScreening:
             ("real_time_reserve", "reserve_prices_intervals", f"{plan.reserve_product}_usd_per_mwh"),
         ):
             if name in series and len(rows := _drawn(origin, table, {})):
-                files = _given(given.get(name, ())) if given else self._files(table, rows)
+                files = Files.given(given.get(name, ())) if given else self._files(table, rows)
                 means = self._hourly_means(rows, column)
                 own = self._hourly_means(rows[~rows["source_id"].isin(self._stand_ins)], column)
                 series[f"{name}_intervals"] = Prices(table, series[name].subject, self._days, means, own, files)
@@ -164,15 +157,7 @@ def screen_icap(locality: str, window: Window, icap: pd.DataFrame, store: Store)
     files = Files(icap["month"], icap["source_id"], names)
     icap_mw = icap.drop_duplicates("month").set_index("month")["available_icap_mw"]
     below = [capacity.below_cleared(locality, icap_mw, auctions, files)] if len(auctions) and len(icap) else []
-    return (*_icap_measures(locality, window, icap, events, files, of_events), *below)
-
-
-def _icap_measures(
-    locality: str, window: Window, icap: pd.DataFrame, events: pd.DataFrame, files: Files, of_events: Files
-) -> tuple[Measure, ...]:
-    icap_mw = icap.drop_duplicates("month").set_index("month")["available_icap_mw"].reindex(window.months())
-    own = events[events["zone"].isin(LOCALITY_ZONES[locality])]
-    return tuple(capacity.icap(locality, icap_mw, own, files, of_events))
+    return (*capacity.in_window(locality, window, icap, events, files, of_events), *below)
 
 
 def screen_index(
@@ -195,18 +180,3 @@ def price_warnings(
     """The gate's findings, for a calculator. `files` is by series, such as day_ahead_lbmp, real_time_reserve or gas."""
     measures = PriceScreening(tables, hourly.index).measures(zone, plan, hourly, origin, files)
     return list(map(str, judge([*origin.measures, *measures])))
-
-
-def icap_warnings(
-    locality: str,
-    window: Window,
-    icap: pd.DataFrame,
-    events: pd.DataFrame | None,
-    icap_files: Sequence[PathLike],
-    event_files: Sequence[PathLike],
-) -> list[str]:
-    """Likewise. `icap` may hold several localities."""
-    rows, listed = icap[icap["locality"] == locality], contract("resource_events").empty() if events is None else events
-    return list(
-        map(str, judge(_icap_measures(locality, window, rows, listed, _given(icap_files), _given(event_files))))
-    )
