@@ -2,15 +2,18 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 DATA ?= ../shared/data
 STORE ?= data/real-store
 BIN := .venv/bin
+PINNED := --quiet --constraint constraints.txt --editable ".[dev]"
 export CAPCURVE_OFFLINE = 1
 
 .PHONY: env demo test test-long test-fast lint docs real real-data real-update real-forecast real-pricing compare bench
 
 env: .venv/installed
 
+# uv installs the same pinned versions much sooner. It does not read pip's settings, so where it cannot, pip does.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip install --python $(BIN)/python $(PINNED) || \
+	    $(BIN)/python -m pip install $(PINNED)
 	touch $@
 
 demo: env

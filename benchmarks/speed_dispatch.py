@@ -84,12 +84,13 @@ def battery_row(price: Floats, reserve_price: Floats) -> Row:
     hours, power_mw, efficiency = len(price), BATTERY.power_mw, BATTERY.round_trip_efficiency
     assert (price >= reserve_price).all()
     eye, before, lengths = sparse.eye_array(hours), sparse.eye_array(hours, k=-1), np.ones(hours)
-    # Variables: MW in, MW out, MW of reserve and MWh stored.
+    # Variables: MW in, MW out, MW of reserve and MWh stored. The last row takes the net flow, or an empty battery could
+    # charge and discharge at once and sell all of that load as reserve.
     blocks = [
         [-efficiency * eye, eye, None, eye - before],
         [-eye, eye, eye, None],
         [-eye, None, eye, -eye],
-        [-eye, None, eye, -before],
+        [-eye, eye, eye, -before],
     ]
     low, high = np.repeat([0, -np.inf, -np.inf, -np.inf], hours), np.repeat([0, power_mw, 0, 0], hours)
     rows = LinearConstraint(sparse.block_array(blocks, format="csc"), low, high)
