@@ -56,6 +56,6 @@ real-pricing: env
 compare: real-data
 	$(BIN)/python benchmarks/evidence.py "$(DATA)" "$(STORE)" compare
 
-bench: env
+bench: real-data
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[bench]"
 	$(BIN)/python benchmarks/evidence.py "$(DATA)" "$(STORE)" bench

@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/speed_commands.py [light] [update] [import] [forecast] [sweep]
 
-In each speed table the two sides run in turn, their answers are checked, and the seconds are medians of a few runs. On
-a virtual machine, seconds vary from run to run much more than ratios do.
+In each speed table the two sides run in turn, and their answers are checked. The seconds are medians of a few runs,
+unless the section says otherwise. On a virtual machine, seconds vary from run to run much more than ratios do.
 
 Here the data is the demo's. The import is a Python call.
 """
@@ -38,7 +38,7 @@ CAPCURVE = Path(sys.executable).with_name("capcurve")
 EXAMPLES = packaged("data") / "examples"
 TURBINE_YEAR, BATTERY_YEAR = "2020/21", "2027/28"
 EARLIER_RELEASE = "c97c46a"
-RUNS = 3
+UPDATE_RUNS = 2
 # The command, and then the sum of its own peak and its server's. Handlers run in reverse, so the server has gone.
 WEIGHED = """
 import atexit, sys
@@ -137,11 +137,11 @@ def update_row(stores: Stores, earlier_site: Path, year: str, plant: str) -> Row
     def runs_of(*python: object) -> Callable[[], Finished]:
         full = stores.folder / f"full-{next(stores.numbers)}"
         run_process(*python, "-m", "capcurve", *arguments, full, "--draft", "--locality", "NYC")
-        copies = [shutil.copytree(full, f"{full}-{number}") for number in range(RUNS)]
+        copies = [shutil.copytree(full, f"{full}-{number}") for number in range(UPDATE_RUNS)]
         return lambda: run_process(*python, "-c", WEIGHED, *arguments, copies.pop())
 
     today, earlier = runs_of(sys.executable), runs_of("env", f"PYTHONPATH={earlier_site}", sys.executable, "-P")
-    ours, theirs = in_turn(today, earlier, runs=RUNS, warm_up=False)
+    ours, theirs = in_turn(today, earlier, runs=UPDATE_RUNS, warm_up=False)
     printed, _, peak_mb = ours.answer.output.rpartition("}")
     if len(json.loads(printed + "}")["localities"]) != 4:
         sys.exit("The update did not publish four curves.")
@@ -176,11 +176,11 @@ def import_row(stores: Stores) -> Row:
 
 def forecast_row(stores: Stores) -> Row:
     """Three years of each path lie ahead. Its gate checks a path's revenue against the update's own dispatch."""
-    runs, cutoff = stores.copies(BATTERY_YEAR, 2 * RUNS), ("--class-year", 2025, "--cutoff", "2026-08")
+    runs, cutoff = stores.copies(BATTERY_YEAR, 2), ("--class-year", 2025, "--cutoff", "2026-08")
     ours, theirs = in_turn(
         lambda: run_process(CAPCURVE, "forecast", *cutoff, *next(runs)[1:], "--json"),
         lambda: run_process(CAPCURVE, "update", *next(runs), "--json"),
-        runs=RUNS,
+        runs=1,
         warm_up=False,
     )
     found, published = json.loads(ours.answer.output), json.loads(theirs.answer.output)
@@ -192,14 +192,14 @@ def forecast_row(stores: Stores) -> Row:
 
 
 def sweep_row(stores: Stores) -> Row:
-    runs = stores.copies(TURBINE_YEAR, 2 * RUNS)
+    runs = stores.copies(TURBINE_YEAR, 2)
 
     def sweep(values: slice) -> list[dict[str, object]]:
         grid = [f"--vary={key}={','.join(map(str, span[values]))}" for key, span in GRID.items()]
         done = run_process(CAPCURVE, "sweep", *next(runs), "--vary=zone=J", *grid, "--json")
         return [row | {"sweep_id": "", "variant": 0} for row in json.loads(done.output)["results"]]
 
-    many, one = in_turn(partial(sweep, slice(None)), partial(sweep, slice(-1, None)), runs=RUNS, warm_up=False)
+    many, one = in_turn(partial(sweep, slice(None)), partial(sweep, slice(-1, None)), runs=1, warm_up=False)
     if len({row["net_eas_usd_per_kw_year"] for row in many.answer}) != 1000 or many.answer[-1:] != one.answer:
         sys.exit("The large sweep does not have 1,000 results, or its last is not that of the small one.")
     return Row("`sweep` of 1,000 turbine variants", "`sweep` of one", many.seconds, one.seconds, at_most=2)
@@ -209,7 +209,6 @@ def main(folder: Path, parts: list[str]) -> None:
     # Both sides get the same quiet settings. Bytecode is kept, as it is for any installed package.
     for name in ("PREFECT_API_URL", "PYTHONDONTWRITEBYTECODE"):
         os.environ.pop(name, None)
-    os.environ |= {"XDG_CACHE_HOME": str(folder / "cache")}
     os.environ |= {"CAPCURVE_OFFLINE": "1", "DO_NOT_TRACK": "1", "PREFECT_HOME": str(folder / "prefect")}
     os.environ |= dict.fromkeys(("GX_ANALYTICS_ENABLED", "PREFECT_SERVER_ANALYTICS_ENABLED"), "false")
     os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"

@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/speed_studies.py
 
-The data is the demo's.
+The data is the demo's, and each command is run once.
 """
 
 import tempfile

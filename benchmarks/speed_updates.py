@@ -3,7 +3,7 @@
 Usage: python benchmarks/speed_updates.py
 
 The data is the demo's, and its batteries have 5-minute energy and reserve prices throughout. An `update` checks,
-computes and publishes four localities, on a store that its own release filled.
+computes and publishes four localities, on a store that its own release filled. Each is run twice.
 """
 
 import tempfile

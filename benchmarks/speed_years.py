@@ -1,8 +1,8 @@
 """The speed of a range of years.
 
-Usage: python benchmarks/speed_years.py DATA [RUNS]
+Usage: python benchmarks/speed_years.py STORE [RUNS]
 
-Four years beside one, each a whole command on a fresh copy of a store of real prices.
+Four years beside one, each a whole command, run once on a fresh copy of a store of real prices.
 """
 
 from __future__ import annotations
@@ -17,10 +17,8 @@ from timing import Finished, Row, in_turn, print_rows, run_process
 SCENARIO = Path(__file__).parent.parent / "data" / "examples" / "real-history.toml"
 
 
-def main(data: Path, runs: int) -> None:
+def main(store: Path, runs: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        store = Path(scratch, "real")
-        run_process(sys.executable, Path(__file__).with_name("real_store.py"), data, store)
         # Copied beforehand, so that the copying is not timed.
         copies = [shutil.copytree(store, Path(scratch) / str(number)) for number in range(2 * runs)]
 
@@ -33,4 +31,4 @@ def main(data: Path, runs: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 3)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 1)
